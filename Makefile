@@ -17,7 +17,7 @@ test: install
 	$(BIN)/pytest -n 2
 
 test-slow: install
-	$(BIN)/pytest -m "slow and not gpu"
+	$(BIN)/pytest -n 3 --dist loadgroup -m "slow and not gpu"
 
 test-gpu: install
 	$(BIN)/pytest -m gpu

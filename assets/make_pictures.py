@@ -11,9 +11,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from studies.demo import queue_demo
-from studies.processes.wake import has_work
-from studies.store import Store
+from studies.processes.spawning import has_work
+from studies.queue.demo import queue_demo
+from studies.store.store import Store
 from wgeo_tui.app.application import WgeoApp
 
 SIZE = (132, 38)

@@ -23,7 +23,7 @@ from statistics import median
 import psutil
 from msgspec.structs import replace
 
-from studies import protocols
+from studies.plans import protocols
 from tests.wgeo_tui.app.stores import EPOCHS, Stage
 
 APP = "from wgeo_tui.app.main import main; main()"

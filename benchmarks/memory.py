@@ -18,12 +18,12 @@ import numpy as np
 from benchmarks.plain import real_cohort
 from benchmarks.training import lengthened
 from benchmarks.turns import apart
-from studies.machine import allowed_cores
+from studies.devices.machine import allowed_cores
 from trainers.cohorts.cohort import Cohort
-from trainers.config import resolve
-from trainers.loop import train, warm_up
-from trainers.run_folder import RunFolder
 from trainers.runtime import Runtime
+from trainers.settings.config import resolve
+from trainers.training.loop import train, warm_up
+from trainers.training.run_folder import RunFolder
 
 SIZE = 96
 

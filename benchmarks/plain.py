@@ -20,7 +20,7 @@ from torch.utils.data import DataLoader, Dataset
 from torchvision import transforms
 
 from benchmarks.commands import real_dataset
-from studies.machine import allowed_cores
+from studies.devices.machine import allowed_cores
 from trainers.cohorts.cohort import Cohort, Split
 from trainers.cohorts.load import load_cohort
 from trainers.metrics.ranking import auc

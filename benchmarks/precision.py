@@ -17,13 +17,13 @@ from torch import Tensor
 from torch.nn import Conv2d
 
 from benchmarks.plain import real_cohort
-from studies.machine import allowed_cores
-from trainers.config import resolve
-from trainers.hardware import cpu_has_bfloat16
-from trainers.loop import train
-from trainers.run_folder import RunFolder
+from studies.devices.machine import allowed_cores
 from trainers.runtime import Runtime
-from trainers.testing import evaluate_test
+from trainers.settings.config import resolve
+from trainers.training.hardware import cpu_has_bfloat16
+from trainers.training.loop import train
+from trainers.training.run_folder import RunFolder
+from trainers.training.scoring import evaluate_test
 
 EMULATED = not torch.cuda.is_available() and not cpu_has_bfloat16()
 

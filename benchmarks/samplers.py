@@ -12,10 +12,10 @@ from pathlib import Path
 from statistics import fmean, median, stdev
 
 from benchmarks.commands import real_dataset
-from studies.following import follow
-from studies.requests import parse_request
-from studies.store import Store
-from studies.submit import submit
+from studies.plans.requests import parse_request
+from studies.queue.following import follow
+from studies.queue.submit import submit
+from studies.store.store import Store
 from studies.tuning.outcome import Trial, outcome
 
 SAMPLERS = ("gp", "tpe", "random")

@@ -17,10 +17,11 @@ from pathlib import Path
 import psutil
 
 from benchmarks.commands import real_dataset, wgeo
-from studies import event_log
-from studies.processes.identity import kill_worker
-from studies.processes.wake import has_work, wake
-from studies.store import Store
+from studies.processes.spawning import has_work
+from studies.queue.wake import wake
+from studies.store import event_log
+from studies.store.identity import kill_worker
+from studies.store.store import Store
 from trainers.events import Trained
 
 

@@ -12,9 +12,9 @@ import time
 from pathlib import Path
 
 from benchmarks.commands import WGEO
-from studies.records import CohortRef, Order, Placement, Run
-from studies.store import Store
-from trainers.config import resolve
+from studies.store.records import CohortRef, Order, Placement, Run
+from studies.store.store import Store
+from trainers.settings.config import resolve
 
 
 def fill(store: Store, count: int) -> None:

@@ -20,14 +20,14 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.commands import real_dataset, wgeo
-from studies.placement import place
-from studies.scheduling import slot_count
-from trainers.catalogue import METHODS
+from studies.devices.placement import place
+from studies.devices.scheduling import slot_count
 from trainers.cohorts.cohort import Cohort
 from trainers.cohorts.load import load_cohort
-from trainers.config import resolve
-from trainers.run_folder import RunFolder
 from trainers.runtime import Runtime
+from trainers.settings.catalogue import METHODS
+from trainers.settings.config import resolve
+from trainers.training.run_folder import RunFolder
 
 
 def table_seconds(scratch: Path, name: str, *flags: object) -> float:
@@ -43,8 +43,8 @@ def _chexnet() -> Cohort:
 
 
 def _train_directly(method: str, seed: int, scratch: Path) -> None:
-    from trainers.loop import train
-    from trainers.testing import evaluate_test
+    from trainers.training.loop import train
+    from trainers.training.scoring import evaluate_test
 
     config = resolve(method, seed, _chexnet().defaults, images=False)
     folder = RunFolder(scratch / f"{method}-{seed}")

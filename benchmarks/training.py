@@ -29,16 +29,16 @@ from benchmarks.turns import (
     clock,
     in_turns,
 )
-from studies.machine import allowed_cores
+from studies.devices.machine import allowed_cores
 from trainers.cohorts.cohort import Cohort
-from trainers.config import RunConfig, resolve
-from trainers.hardware import Hardware, cpu_has_bfloat16, training_hardware
 from trainers.images.cache import open_images
-from trainers.loop import train, warm_up
 from trainers.methods.method import Batch, build_method
 from trainers.methods.rows import TrainingRows
-from trainers.run_folder import RunFolder
 from trainers.runtime import Runtime
+from trainers.settings.config import RunConfig, resolve
+from trainers.training.hardware import Hardware, cpu_has_bfloat16, training_hardware
+from trainers.training.loop import train, warm_up
+from trainers.training.run_folder import RunFolder
 
 SIZES = {"resnet34": 200, "densenet121": 224}
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import typer.main
 
-from studies.placement import LOCAL_OPTIONS, SLURM_OPTIONS
-from trainers.catalogue import METHODS
-from trainers.config import OPTIONS, TRAINING_OPTIONS
-from trainers.options import Option
+from studies.devices.placement import LOCAL_OPTIONS, SLURM_OPTIONS
+from trainers.settings.catalogue import METHODS
+from trainers.settings.config import OPTIONS, TRAINING_OPTIONS
+from trainers.settings.options import Option
 from wgeo_tui.cli.main import app
 
 PAGE = Path(__file__).with_name("reference.md")
@@ -37,7 +37,7 @@ def commands(group: Any = None, path: str = "wgeo") -> Iterator[tuple[str, Any]]
     for name, command in (group or typer.main.get_command(app)).commands.items():
         if hasattr(command, "commands"):
             yield from commands(command, f"{path} {name}")
-        else:
+        elif not command.hidden:
             yield f"{path} {name}", command
 
 

@@ -12,11 +12,12 @@ from typing import Literal
 
 from msgspec import Struct
 
-from studies import machine
-from studies.layout import FORMAT
-from studies.locks import is_held
-from studies.placement import local_devices
-from studies.store import Store
+from studies.devices import machine
+from studies.devices.placement import local_devices
+from studies.store.host import this_host
+from studies.store.layout import FORMAT
+from studies.store.locks import is_held
+from studies.store.store import Store
 from trainers.text import counted
 
 _PACKAGES = ("wgeo", "torch", "torchvision", "timm", "optuna", "textual", "sqlite-utils", "pandas")
@@ -119,5 +120,5 @@ def _store(store: Store, rebuild: bool) -> list[Check]:
     if store.path.stat().st_mode & 0o077:
         detail = "Others can open the store, which holds patient-level predictions: chmod 700 it."
         checks.append(Check("privacy", "warning", detail))
-    alive = is_held(store.supervisor_lock(machine.host()))
+    alive = is_held(store.supervisor_lock(this_host()))
     return [*checks, Check("supervisor", "ok", "running" if alive else "not running")]

@@ -52,7 +52,7 @@ def lab(tmp_path):
 @pytest.fixture
 def released_store(tmp_path):
     """A store of format 1, made by `wgeo demo`. See tests/studies/stores/make.py."""
-    from studies.store import Store
+    from studies.store.store import Store
 
     with tarfile.open(Path(__file__).parent / "studies/stores/format-1.tar.xz") as archive:
         archive.extractall(tmp_path / "released", filter="data")

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from studies.processes.identity import recorded_worker
-from studies.store import Store
+from studies.store.identity import recorded_worker
+from studies.store.store import Store
 
 DATASET = """\
 name = "toy"

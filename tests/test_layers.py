@@ -2,6 +2,7 @@ import ast
 import os
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,12 +11,78 @@ ROOT = Path(__file__).parents[1]
 WITHOUT_TORCH = "import sys; sys.modules['torch'] = None; "
 
 
-def imported_packages(path):
+ORDER = """
+    wgeo_tui.__main__
+    wgeo_tui.cli wgeo_tui.app
+    wgeo_tui.forms
+    studies.doctor
+    studies.audit
+    studies.exports
+    studies.queue
+    studies.tuning
+    studies.processes
+    studies.results
+    studies.plans
+    studies.devices
+    studies.store
+    trainers.predict
+    trainers.training
+    trainers.trained_model
+    trainers.cohorts.drafting
+    trainers.cohorts
+    trainers.methods trainers.models trainers.images
+    trainers.runtime trainers.failures
+    trainers.events
+    trainers.metrics
+    trainers.sheets
+    trainers.settings
+    trainers.loss trainers.atomic trainers.errors trainers.text
+"""
+"""A module may import its own folder, and the lines below."""
+LEVELS = {room: level for level, line in enumerate(ORDER.splitlines()) for room in line.split()}
+PACKAGES = {room.partition(".")[0] for room in LEVELS}
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for package in PACKAGES
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+def imported(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module.split(".")[0]
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            for alias in node.names:
+                whole = f"{node.module}.{alias.name}"
+                yield whole if {whole, f"{whole}.__init__"} & SOURCES.keys() else node.module
+
+
+def imported_packages(path):
+    return {name.partition(".")[0] for name in imported(path)}
+
+
+def room_of(module):
+    rooms = [room for room in LEVELS if f"{module}.".startswith(f"{room}.")]
+    assert rooms, f"{module} has no place in ORDER"
+    return max(rooms, key=len)
+
+
+def test_imports_follow_the_order_of_the_folders():
+    against = [
+        (module, target)
+        for module, path in SOURCES.items()
+        for target in imported(path)
+        if target.partition(".")[0] in PACKAGES
+        and room_of(target) != room_of(module)
+        and LEVELS[room_of(target)] <= LEVELS[room_of(module)]
+    ]
+    assert against == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    TopologicalSorter({name: set(imported(path)) for name, path in SOURCES.items()}).prepare()
 
 
 @pytest.mark.parametrize(
@@ -29,10 +96,10 @@ def imported_packages(path):
         ("wgeo_tui", {"torch", "sqlite3", "sqlite_utils", "optuna"}),
     ],
 )
-def test_imports_point_down(package, forbidden):
+def test_each_package_keeps_to_its_libraries(package, forbidden):
     paths = list((ROOT / package).rglob("*.py"))
     assert paths
-    assert {path: bad for path in paths if (bad := forbidden & set(imported_packages(path)))} == {}
+    assert {path: bad for path in paths if (bad := forbidden & imported_packages(path))} == {}
 
 
 def test_help_imports_nothing_heavy():
@@ -58,7 +125,7 @@ def test_looking_exporting_and_auditing_need_no_torch(released_store, lab):
         f"for words in {commands!r}:\n"
         "    assert not app(words, standalone_mode=False)\n"
         "import asyncio\n"
-        "from studies.store import Store\n"
+        "from studies.store.store import Store\n"
         "from wgeo_tui.app.application import WgeoApp\n"
         "async def look():\n"
         "    async with WgeoApp(Store()).run_test() as pilot:\n"

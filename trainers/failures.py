@@ -4,8 +4,8 @@ import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from trainers.config import RunConfig
 from trainers.errors import TrainingError
+from trainers.settings.config import RunConfig
 
 # CUDA, MPS and the CPU allocator share no exception class, only RuntimeError.
 _NO_MEMORY = ("out of memory", "can't allocate memory", "bad_alloc", "alloc_failed")

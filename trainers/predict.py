@@ -8,13 +8,13 @@ import numpy as np
 from msgspec import Struct
 
 from trainers.cohorts.cohort import Cohort
-from trainers.cohorts.spelling import listed, name_key
 from trainers.errors import InputError
 from trainers.failures import explained_failures
-from trainers.predictions import is_predictions_table, write_predictions
 from trainers.runtime import Runtime
-from trainers.testing import apply_model
+from trainers.sheets.spelling import listed, name_key
 from trainers.trained_model import ModelCard, TrainedModel
+from trainers.training.score_files import is_predictions_table, write_predictions
+from trainers.training.scoring import apply_model
 
 
 class Predicted(Struct, frozen=True):

@@ -10,10 +10,10 @@ from msgspec import Struct
 from safetensors import SafetensorError, safe_open
 
 from trainers.atomic import write_bytes
-from trainers.config import RunConfig
 from trainers.errors import TrainingError
 from trainers.failures import gist
 from trainers.models.classifier import Classifier, feature_classifier, image_classifier
+from trainers.settings.config import RunConfig
 
 METADATA_KEY = "wgeo"
 

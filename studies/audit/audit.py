@@ -5,17 +5,17 @@ from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from studies.audit.predictions import Predictions, read_predictions
 from studies.audit.request import AuditRequest
-from studies.tables.report import report_tables
-from studies.tables.table import Table
+from studies.audit.scored_table import Predictions, read_predictions
+from studies.exports.tables.report import report_tables
+from studies.exports.tables.table import Table
 from trainers.cohorts.cohort import SPLITS, Split
-from trainers.cohorts.spelling import quoted
 from trainers.errors import InputError
 from trainers.metrics.calibration import Scale
 from trainers.metrics.evaluate import evaluate, fit_thresholds
 from trainers.metrics.report import JOINT, Report
 from trainers.metrics.truth import Truth
+from trainers.sheets.spelling import quoted
 from trainers.text import counted
 
 _SCALES = {

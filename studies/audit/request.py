@@ -7,10 +7,10 @@ from typing import Self
 
 from msgspec import Struct
 
-from trainers.cohorts.spelling import name_key, quoted, tidy
 from trainers.errors import InputError
 from trainers.metrics.calibration import Scale
 from trainers.metrics.resampling import RESAMPLES
+from trainers.sheets.spelling import name_key, quoted, tidy
 
 
 class AttributeColumn(Struct, frozen=True):

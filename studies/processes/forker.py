@@ -14,9 +14,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
-from studies.layout import Layout
-from studies.locks import holding
-from studies.processes.wake import python_module
+from studies.processes.spawning import python_module
+from studies.store.layout import Layout
+from studies.store.locks import holding
 
 _CAN_FORK = sys.platform == "linux"
 """On macOS, system libraries crash in a forked child."""
@@ -88,10 +88,10 @@ def _import_everything() -> None:
     # If this fails, each worker meets the same error and records it as its run's reason.
     with suppress(Exception):
         import trainers.cohorts.snapshot
-        import trainers.loop
-        import trainers.testing
+        import trainers.training.loop
+        import trainers.training.scoring
 
-        trainers.loop.warm_up()
+        trainers.training.loop.warm_up()
     gc.freeze()  # a collection in a child would otherwise copy every inherited page
     gc.enable()
 

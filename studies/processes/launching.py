@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
-from studies import event_log
-from studies.processes.wake import STOP_GRACE
-from studies.records import SLURM, Run
-from studies.store import Store
+from studies.processes.spawning import STOP_GRACE
+from studies.store import event_log
+from studies.store.records import SLURM, Run
+from studies.store.store import Store
 
 RESUME_DELAY = 3.0
 """Seconds that a run stays `interrupted`: long enough to be seen, and for its memory to return."""

@@ -2,16 +2,16 @@
 
 import time
 
-from studies import machine
-from studies.locks import is_held
+from studies.devices import machine
+from studies.devices.scheduling import GPU_FULL, assign
 from studies.processes import launching
 from studies.processes.forker import Forker
-from studies.processes.identity import kill_worker
 from studies.processes.queue_view import QueueView
-from studies.processes.wake import is_ours
-from studies.records import Run
-from studies.scheduling import GPU_FULL, assign
-from studies.store import Store
+from studies.processes.spawning import is_ours
+from studies.store.identity import kill_worker
+from studies.store.locks import is_held
+from studies.store.records import Run
+from studies.store.store import Store
 
 _LOOK_EVERY = 0.3
 _NVML_EVERY = 2.0

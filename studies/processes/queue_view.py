@@ -1,7 +1,7 @@
 """The supervisor's view of unfinished work, kept up to date at the cost of one small query."""
 
-from studies.records import Run, Study
-from studies.store import Store
+from studies.store.records import Run, Study
+from studies.store.store import Store
 
 
 class QueueView:

@@ -15,14 +15,14 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from studies import event_log
-from studies.locks import holding
 from studies.processes import launching
 from studies.processes.queue_view import QueueView
 from studies.processes.slurm_job import run_job
-from studies.processes.wake import is_ours
-from studies.records import SLURM, Run
-from studies.store import Store
+from studies.processes.spawning import is_ours
+from studies.store import event_log
+from studies.store.locks import holding
+from studies.store.records import SLURM, Run
+from studies.store.store import Store
 from trainers.events import Failed
 
 _log = logging.getLogger(__name__)

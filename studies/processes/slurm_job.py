@@ -5,9 +5,9 @@ import signal
 import subprocess
 from pathlib import Path
 
-from studies.layout import Layout
-from studies.locks import holding
-from studies.records import SLURM
+from studies.store.layout import Layout
+from studies.store.locks import holding
+from studies.store.records import SLURM
 
 
 def run_job(store: str, run_id: str) -> None:

@@ -1,25 +1,27 @@
 """The supervisor: one for a store on each host, started on demand and gone when idle.
 
 It keeps no state of its own. If it is killed the workers go on, and any command starts another.
+Its arguments are the store, then any duties besides launching runs, as `module:Class`.
 """
 
 import logging
 import os
+import pkgutil
 import sys
 import threading
 import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
-from studies import machine
-from studies.layout import StoreError
-from studies.locks import holding
 from studies.processes.local import LocalLauncher
 from studies.processes.slurm import SlurmLauncher, leave_allocation
-from studies.processes.wake import has_work
-from studies.store import Store
-from studies.tuning.driver import Tuner
+from studies.processes.spawning import has_work
+from studies.store.host import this_host
+from studies.store.layout import StoreError
+from studies.store.locks import holding
+from studies.store.store import Store
 
 _LINGER = 3
 """Idle seconds before it leaves, so that a script's next command finds torch still loaded."""
@@ -33,22 +35,26 @@ class Duty(Protocol):
     def close(self) -> None: ...
 
 
-def supervise(store: Store) -> None:
+def supervise(store: Store, others: Sequence[Callable[[Store], Duty]]) -> None:
     while store.exists():
-        with holding(store.supervisor_lock(machine.host()), 1) as lock:
+        with holding(store.supervisor_lock(this_host()), 1) as lock:
             if lock is None:
                 return
-            _serve(store)
+            _serve(store, [duty(store) for duty in others])
         # A command that queued work while the lock was still held did not start a supervisor.
         if not _busy(store):
             return
 
 
-def _serve(store: Store) -> None:
+def _serve(store: Store, others: list[Duty]) -> None:
     """Each duty has a thread, so a slow sampler or scheduler holds up nothing else."""
-    _log.info("process %d started on %s", os.getpid(), machine.host())
+    _log.info("process %d started on %s", os.getpid(), this_host())
     done = threading.Event()
-    duties = ((LocalLauncher(store), 0.03), (Tuner(store), 0.2), (SlurmLauncher(store), 0.5))
+    duties = (
+        (LocalLauncher(store), 0.03),
+        (SlurmLauncher(store), 0.5),
+        *((d, 0.2) for d in others),
+    )
     threads = [threading.Thread(target=_repeat, args=(*duty, done)) for duty in duties]
     for thread in threads:
         thread.start()
@@ -92,4 +98,4 @@ if __name__ == "__main__":
     leave_allocation()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     # A long wait for a write would keep every reader out for as long.
-    supervise(Store(Path(sys.argv[1]), patience=1))
+    supervise(Store(Path(sys.argv[1]), patience=1), list(map(pkgutil.resolve_name, sys.argv[2:])))

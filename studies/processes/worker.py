@@ -12,11 +12,12 @@ from pathlib import Path
 
 import msgspec
 
-from studies import event_log, machine
-from studies.layout import Layout, RunFiles
-from studies.processes.identity import record_worker
 from studies.processes.run_log import log_event, log_line
-from studies.records import SLURM
+from studies.store import event_log
+from studies.store.host import this_host
+from studies.store.identity import record_worker
+from studies.store.layout import Layout, RunFiles
+from studies.store.records import SLURM
 from trainers import events
 from trainers.atomic import PARTIAL
 from trainers.errors import WgeoError
@@ -93,14 +94,14 @@ def _runtime(
     device = order.placement.devices[0] if slot == SLURM else slot.partition(":")[0]
     # On a GPU the CPU only gathers batches, and other GPUs' runs need cores too.
     threads = min(order.threads, 2) if device == "cuda" else order.threads
-    log_line(f"process {os.getpid()} on {machine.host()}")
+    log_line(f"process {os.getpid()} on {this_host()}")
     return Runtime(device, threads, order.placement.cores, emit, stop)
 
 
 def _train_and_test(layout: Layout, files: RunFiles, runtime: Runtime) -> None:
     from trainers.cohorts.snapshot import open_cohort
-    from trainers.loop import train
-    from trainers.testing import evaluate_test
+    from trainers.training.loop import train
+    from trainers.training.scoring import evaluate_test
 
     if runtime.should_stop():
         raise Stopped

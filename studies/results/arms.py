@@ -6,13 +6,13 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from studies.records import Study
 from studies.results.estimate import Estimate
-from studies.store import Store
-from trainers.catalogue import METHODS
-from trainers.config import RunConfig
+from studies.store.records import Study
+from studies.store.store import Store
 from trainers.metrics.reading import beyond_chance
 from trainers.metrics.report import JOINT, Figures, GroupReport, LabelReport, Report
+from trainers.settings.catalogue import METHODS
+from trainers.settings.config import RunConfig
 
 BASELINE = "baseline"
 _ABLATION_TITLES = {BASELINE: "Baseline", "eo+": "EO+ only", "eo-": "EO− only", "both": "Both"}

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from studies.layout import StoreError
 from studies.results.arms import Arm, Finished, Results
 from studies.results.estimate import Estimate
-from studies.store import Store
+from studies.store.layout import StoreError
+from studies.store.store import Store
 from trainers.metrics.report import JOINT, Interval, Report
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from studies.records import describe
 from studies.results.arms import Arm, JointError, Results
+from studies.store.records import describe
 from trainers.metrics.cautions import cohort_cautions
 from trainers.metrics.reading import SYNTHETIC
 from trainers.text import counted

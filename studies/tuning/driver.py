@@ -6,15 +6,15 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from studies.layout import StoreError
-from studies.locks import holding
+from studies.plans.protocols import baseline_of, with_options
 from studies.processes.queue_view import QueueView
-from studies.processes.wake import is_ours
-from studies.protocols import baseline_of, with_options
-from studies.records import Member, Study
-from studies.store import Store
-from studies.tuning.outcome import FRESH_SEED, Outcome, Trial, outcome, ranking, trial_arm
-from trainers.config import RunConfig
+from studies.processes.spawning import is_ours
+from studies.store.layout import StoreError
+from studies.store.locks import holding
+from studies.store.records import FRESH_SEED, Member, Study
+from studies.store.store import Store
+from studies.tuning.outcome import Outcome, Trial, outcome, ranking, trial_arm
+from trainers.settings.config import RunConfig
 
 MAX_FAILURES = 3
 """Failed trials in a row."""
@@ -76,7 +76,7 @@ class Tuner:
             del self._mirrored[name]
 
     def _save(self, old: Study, new: Study) -> None:
-        from studies.queueing import queue_members
+        from studies.plans.queueing import queue_members
 
         if new != old:
             with self._store.write() as ledger:

@@ -12,7 +12,7 @@ from optuna.storages.journal import JournalFileBackend
 from optuna.storages.journal._file import BaseJournalFileLock
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
-from studies.layout import Layout
+from studies.store.layout import Layout
 from studies.tuning.outcome import Outcome, Trial
 from studies.tuning.sampling import DIRECTIONS
 

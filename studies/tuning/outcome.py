@@ -7,12 +7,9 @@ from typing import Any, Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from studies.records import Member, Run, Study, TuningPlan, describe
-from studies.store import Store
+from studies.store.records import FRESH_SEED, Member, Run, Study, TuningPlan, describe
+from studies.store.store import Store
 from trainers.metrics.report import JOINT, Report
-
-FRESH_SEED = 1000
-"""Confirmation seeds start here, clear of those that trials and benchmarks use."""
 
 
 class Trial(Struct, frozen=True, kw_only=True):

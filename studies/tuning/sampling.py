@@ -15,9 +15,9 @@ from optuna.distributions import BaseDistribution, FloatDistribution
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
-from studies.records import TuningPlan
+from studies.store.records import TuningPlan
 from studies.tuning.outcome import Trial
-from trainers.options import Search
+from trainers.settings.options import Search
 
 DIRECTIONS = (StudyDirection.MINIMIZE, StudyDirection.MAXIMIZE)
 """Of validation Joint EOdds and AUC."""

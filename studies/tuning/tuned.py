@@ -2,14 +2,14 @@
 
 from msgspec.structs import replace
 
-from studies.protocols import baseline_of
-from studies.requests import Request
-from studies.store import Store
+from studies.plans.protocols import baseline_of
+from studies.plans.requests import Request
+from studies.store.store import Store
 from studies.tuning.outcome import Outcome, outcome
 from trainers.cohorts.cohort import Cohort
-from trainers.config import resolve
 from trainers.errors import InputError
-from trainers.options import Value
+from trainers.settings.config import resolve
+from trainers.settings.options import Value
 
 
 def apply_tuned(store: Store, request: Request, cohort: Cohort) -> tuple[Request, list[str]]:

@@ -7,13 +7,13 @@ from PIL import Image
 
 from trainers.cohorts.cohort import Cohort
 from trainers.cohorts.summary import CohortSummary
-from trainers.config import resolve
 from trainers.images.image_set import ImageSet
-from trainers.loop import train
 from trainers.metrics.truth import Attribute, Truth
-from trainers.run_folder import RunFolder
 from trainers.runtime import Runtime
-from trainers.testing import evaluate_test
+from trainers.settings.config import resolve
+from trainers.training.loop import train
+from trainers.training.run_folder import RunFolder
+from trainers.training.scoring import evaluate_test
 
 ATTRIBUTES = (Attribute("age", ("young", "old", "alone")), Attribute("sex", ("F", "M")))
 

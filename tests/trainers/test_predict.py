@@ -7,8 +7,8 @@ import pytest
 from tests.trainers.small_runs import configured, run, small_cohort
 from trainers.errors import InputError, TrainingError
 from trainers.predict import predict
-from trainers.run_folder import RunFolder
 from trainers.runtime import Runtime
+from trainers.training.run_folder import RunFolder
 
 COHORT = small_cohort()
 

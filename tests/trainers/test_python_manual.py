@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from tests.trainers.small_runs import configured, run, small_cohort
-from trainers.run_folder import RunFolder
+from trainers.training.run_folder import RunFolder
 
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"
 

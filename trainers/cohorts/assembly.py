@@ -5,13 +5,11 @@ import hashlib
 import numpy as np
 from numpy.typing import NDArray
 
-from trainers.cohorts.columns import Column
 from trainers.cohorts.dataset_file import DatasetFile, LabelSpec
 from trainers.cohorts.groups import intersect, parse_attribute
 from trainers.cohorts.inputs import image_names
 from trainers.cohorts.labels import Labels, check_listed_values, parse_labels
 from trainers.cohorts.selection import Selection
-from trainers.cohorts.spelling import listed, quoted
 from trainers.cohorts.splits import (
     Patients,
     check_no_leak,
@@ -21,10 +19,12 @@ from trainers.cohorts.splits import (
     parse_splits,
 )
 from trainers.metrics.truth import Attribute, Truth
+from trainers.sheets.columns import TextColumn
+from trainers.sheets.spelling import listed, quoted
 from trainers.text import counted
 
 
-def parse_label(column: Column, label: LabelSpec) -> Labels:
+def parse_label(column: TextColumn, label: LabelSpec) -> Labels:
     return parse_labels(
         column,
         positive=label.positive,
@@ -62,9 +62,9 @@ def assign_splits(
         owners = table[spec.patient]
     elif spec.image:
         names = image_names(table, spec.image, np.arange(len(table)))
-        owners = Column.of("image", table.path, names, table.rows)
+        owners = TextColumn.of("image", table.path, names, table.rows)
     else:
-        owners = Column.of("row", table.path, map(str, table.rows), table.rows)
+        owners = TextColumn.of("row", table.path, map(str, table.rows), table.rows)
     patients = parse_patients(owners.take(rows))
     if targets and not spec.patient:
         selection.warnings.append(
@@ -91,7 +91,9 @@ def check_repeated_images(
 ) -> None:
     """Refuse a file that is in two splits, and warn of repeats and of copies."""
     if len(set(names)) < len(names):
-        column = Column.of("image", selection.table.path, names, selection.table.rows[: len(names)])
+        column = TextColumn.of(
+            "image", selection.table.path, names, selection.table.rows[: len(names)]
+        )
         files = Patients(column.codes.astype(np.int64), np.array(names))
         check_no_leak(files, splits, str(selection.table.path), "image")
         repeated = [name for name, n in zip(column.values, column.counts(), strict=True) if n > 1]

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trainers.cohorts.cohort import SPLITS
-from trainers.cohorts.spelling import quoted
 from trainers.cohorts.summary import FEW, Count
 from trainers.errors import InputError
 from trainers.metrics.truth import Truth
+from trainers.sheets.spelling import quoted
 
 
 def count_rows(truth: Truth, splits: NDArray[np.int8]) -> tuple[Count, ...]:

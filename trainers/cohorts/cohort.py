@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from trainers.cohorts.summary import CohortSummary
 from trainers.images.image_set import ImageSet
 from trainers.metrics.truth import Truth
-from trainers.options import Value
+from trainers.settings.options import Value
 
 Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = ("train", "validation", "test")

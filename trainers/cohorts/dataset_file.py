@@ -8,9 +8,9 @@ import msgspec
 from msgspec import Struct
 
 from trainers.cohorts.labels import Policy
-from trainers.cohorts.spelling import listed, quoted
 from trainers.errors import InputError, did_you_mean
-from trainers.toml_file import read_toml
+from trainers.settings.toml_file import read_toml
+from trainers.sheets.spelling import listed, quoted
 
 Cell = str | int | float | bool
 S = TypeVar("S", bound=Struct)

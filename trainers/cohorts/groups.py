@@ -10,11 +10,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from trainers.cohorts.columns import Column
-from trainers.cohorts.numbers import NumberParser
-from trainers.cohorts.spelling import MISSING, listed, quoted, tidy, value_key
 from trainers.errors import InputError
 from trainers.metrics.report import JOINT
+from trainers.sheets.columns import TextColumn
+from trainers.sheets.numbers import NumberParser
+from trainers.sheets.spelling import MISSING, listed, quoted, tidy, value_key
 from trainers.text import counted
 
 MAX_GROUPS = 64
@@ -39,7 +39,7 @@ class Groups:
 
 def parse_attribute(
     name: str,
-    column: Column,
+    column: TextColumn,
     *,
     bins: Sequence[float] | None = None,
     groups: Mapping[str, Sequence[object]] | None = None,
@@ -109,7 +109,7 @@ def bin_names(bins: Sequence[float]) -> list[str]:
 
 
 def _binned(
-    column: Column,
+    column: TextColumn,
     bins: Sequence[float],
     absent: frozenset[str],
     limits: tuple[float, float],
@@ -142,7 +142,9 @@ def _in_years(cell: str, last_edge: float) -> str:
     return cell
 
 
-def _mapped(column: Column, groups: Mapping[str, Sequence[object]]) -> tuple[list[str], list[int]]:
+def _mapped(
+    column: TextColumn, groups: Mapping[str, Sequence[object]]
+) -> tuple[list[str], list[int]]:
     names = sorted(groups, key=lambda name: _order(group_key(name)))
     owners: dict[str, int] = {}
     for code, name in enumerate(names):
@@ -155,7 +157,7 @@ def _mapped(column: Column, groups: Mapping[str, Sequence[object]]) -> tuple[lis
 
 
 def _as_written(
-    name: str, column: Column, absent: frozenset[str], limits: tuple[float, float]
+    name: str, column: TextColumn, absent: frozenset[str], limits: tuple[float, float]
 ) -> tuple[list[str], list[int]]:
     keys = [group_key(value) for value in column.values]
     present = set(keys) - absent

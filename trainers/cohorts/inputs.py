@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from trainers.cohorts.columns import Table, expand_pattern, find_columns, match_column
 from trainers.cohorts.dataset_file import DatasetFile
 from trainers.cohorts.selection import Selection
-from trainers.cohorts.spelling import listed, name_key, quoted
 from trainers.errors import InputError
 from trainers.images.image_set import Decoding, ImageSet
 from trainers.images.survey import ABSENT, Progress, describe_problems, survey_images
+from trainers.sheets.columns import SourceTable, expand_pattern, find_columns, match_column
+from trainers.sheets.spelling import listed, name_key, quoted
 from trainers.text import counted
 
 ImageCheck = Literal["usual", "decode", "none"]
@@ -32,7 +32,7 @@ def image_template(image: str) -> list[str]:
     return _FIELD.split(image) if _FIELD.search(image) else ["", image, ""]
 
 
-def image_names(table: Table, image: str, rows: NDArray[np.intp]) -> list[str]:
+def image_names(table: SourceTable, image: str, rows: NDArray[np.intp]) -> list[str]:
     """These rows' images, as the dataset file spells it."""
     parts = image_template(image)
     names = np.full(len(rows), parts[0], object)
@@ -103,7 +103,7 @@ def feature_file(spec: DatasetFile) -> str | None:
 
 
 def read_features(
-    table: Table, spec: DatasetFile, root: Path
+    table: SourceTable, spec: DatasetFile, root: Path
 ) -> tuple[NDArray[np.float32], tuple[str, ...]]:
     """(rows, features) for every row of the table, and the features' names."""
     with np.errstate(over="ignore"):  # `check_features` names what does not fit
@@ -142,7 +142,7 @@ def check_features(
         )
 
 
-def _read_matrix(path: Path, table: Table) -> NDArray[np.float32]:
+def _read_matrix(path: Path, table: SourceTable) -> NDArray[np.float32]:
     try:
         matrix = np.lib.format.open_memmap(path, mode="r")
     except (OSError, ValueError, EOFError) as error:

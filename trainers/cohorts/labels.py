@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from trainers.cohorts.columns import Column
-from trainers.cohorts.spelling import MISSING, listed, quoted, value_key
 from trainers.errors import InputError, did_you_mean
+from trainers.sheets.columns import TextColumn
+from trainers.sheets.spelling import MISSING, listed, quoted, value_key
 from trainers.text import counted
 
 Policy = Literal["missing", "negative", "positive"]
@@ -27,7 +27,7 @@ class Labels:
 
 
 def parse_labels(
-    column: Column,
+    column: TextColumn,
     *,
     positive: Sequence[object] | None = None,
     negative: Sequence[object] | None = None,
@@ -92,18 +92,20 @@ def _keys(values: Sequence[object]) -> frozenset[str]:
     return keys
 
 
-def _distinct(column: Column) -> list[str]:
+def _distinct(column: TextColumn) -> list[str]:
     return sorted(set(map(value_key, column.values)) - MISSING)
 
 
-def _cells(column: Column, separator: str | None) -> list[set[str]]:
+def _cells(column: TextColumn, separator: str | None) -> list[set[str]]:
     return [
         {value_key(part) for part in (cell.split(separator) if separator else [cell])}
         for cell in column.values
     ]
 
 
-def check_listed_values(column: Column, wanted: Sequence[object], separator: str | None) -> None:
+def check_listed_values(
+    column: TextColumn, wanted: Sequence[object], separator: str | None
+) -> None:
     """Refuse a listed value that never occurs, which is most likely misspelt."""
     present = set[str]().union(*_cells(column, separator))
     for value in wanted:

@@ -27,13 +27,13 @@ from trainers.cohorts.inputs import (
 )
 from trainers.cohorts.selection import Selection
 from trainers.cohorts.source import dataset_path, open_dataset
-from trainers.cohorts.spelling import name_key
 from trainers.cohorts.summary import CohortSummary, Count, PaperCount
-from trainers.config import parse_settings
 from trainers.errors import InputError
 from trainers.images.image_set import ImageSet
 from trainers.images.survey import Progress
 from trainers.metrics.truth import Truth
+from trainers.settings.config import parse_settings
+from trainers.sheets.spelling import name_key
 
 
 def load_cohort(

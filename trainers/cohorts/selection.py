@@ -7,13 +7,13 @@ from itertools import repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from trainers.cohorts.columns import Column, Table, find_columns
 from trainers.cohorts.dataset_file import Condition
 from trainers.cohorts.groups import group_key
-from trainers.cohorts.spelling import MISSING, listed, quoted
 from trainers.cohorts.splits import id_keys
 from trainers.cohorts.summary import Filter
 from trainers.errors import InputError
+from trainers.sheets.columns import SourceTable, TextColumn, find_columns
+from trainers.sheets.spelling import MISSING, listed, quoted
 from trainers.text import counted
 
 
@@ -21,7 +21,7 @@ from trainers.text import counted
 class Selection:
     """The rows of a table that are still in the cohort."""
 
-    table: Table
+    table: SourceTable
     kept: NDArray[np.bool_] = field(init=False)
     filters: list[Filter] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -74,7 +74,7 @@ class Selection:
             self.keep(self.table.numbers(name) <= condition.max, reason)
 
     def join(
-        self, other: Table, on: Sequence[str], other_on: Sequence[str] | None = None
+        self, other: SourceTable, on: Sequence[str], other_on: Sequence[str] | None = None
     ) -> NDArray[np.bool_]:
         """Add the other table's columns, blank where it has no match. Returns which rows match."""
         theirs = [other[name] for name in other_on or on]
@@ -109,12 +109,12 @@ class Selection:
         return matches >= 0
 
 
-def _row_keys(columns: Sequence[Column]) -> list[str]:
+def _row_keys(columns: Sequence[TextColumn]) -> list[str]:
     parts = [c.spread(id_keys(c.values), object).tolist() for c in columns]
     return parts[0] if len(parts) == 1 else list(map("\t".join, zip(*parts, strict=True)))
 
 
-def _index(table: Table, keys: list[str], key_names: set[str]) -> dict[str, int]:
+def _index(table: SourceTable, keys: list[str], key_names: set[str]) -> dict[str, int]:
     """Each key's row. A repeated key is harmless only if its rows agree in all that was read."""
     index = dict(zip(keys, range(len(keys)), strict=True))
     if len(index) < len(keys):

@@ -13,7 +13,7 @@ from trainers.cohorts.summary import CohortSummary
 from trainers.errors import WgeoError
 from trainers.images.image_set import ImageSet
 from trainers.metrics.truth import Attribute, Truth
-from trainers.options import Value
+from trainers.settings.options import Value
 
 
 class _Description(Struct, frozen=True):

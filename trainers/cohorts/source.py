@@ -6,16 +6,16 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from trainers.cohorts.columns import Table
 from trainers.cohorts.dataset_file import DatasetFile, parse_dataset_file, read_keys
 from trainers.cohorts.formats.format import Format, Source
 from trainers.cohorts.formats.known import FORMATS
 from trainers.cohorts.inputs import feature_file, image_template, resolve_path
 from trainers.cohorts.selection import Selection
-from trainers.cohorts.spelling import listed, name_key, quoted
-from trainers.cohorts.table import read_table
 from trainers.errors import InputError, did_you_mean
 from trainers.images.survey import Progress
+from trainers.sheets.columns import SourceTable
+from trainers.sheets.spelling import listed, name_key, quoted
+from trainers.sheets.table import read_table
 from trainers.text import counted
 
 
@@ -125,7 +125,7 @@ def _columns(spec: DatasetFile) -> tuple[str, ...]:
 
 def _without_absent_targets(spec: DatasetFile, selection: Selection) -> DatasetFile:
     """A cohort that is only scored may reuse a dataset file whose label columns it lacks."""
-    table: Table = selection.table
+    table: SourceTable = selection.table
 
     def has(column: str | None) -> bool:
         if column and column not in table:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trainers.cohorts.cohort import SPLITS
-from trainers.cohorts.columns import Column
-from trainers.cohorts.spelling import MISSING, listed, quoted, tidy, value_key
 from trainers.errors import InputError
+from trainers.sheets.columns import TextColumn
+from trainers.sheets.spelling import MISSING, listed, quoted, tidy, value_key
 from trainers.text import counted
 
 SPLIT_WORDS = {
@@ -37,7 +37,7 @@ def id_keys(cells: Sequence[str]) -> Sequence[str]:
     return [tidy(cell).casefold() for cell in cells]
 
 
-def parse_patients(column: Column) -> Patients:
+def parse_patients(column: TextColumn) -> Patients:
     keys = id_keys(column.values)
     if not MISSING.isdisjoint(keys):
         absent = [index for index, key in enumerate(keys) if key in MISSING]
@@ -52,7 +52,7 @@ def parse_patients(column: Column) -> Patients:
     return Patients(codes, column.spread([value.strip() for value in column.values], np.str_))
 
 
-def parse_splits(column: Column) -> NDArray[np.int8]:
+def parse_splits(column: TextColumn) -> NDArray[np.int8]:
     """(rows,): an index into SPLITS."""
     codes = [SPLIT_WORDS.get(value_key(value), -1) for value in column.values]
     if -1 in codes:

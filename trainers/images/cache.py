@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from trainers.atomic import write_json
 from trainers.errors import InputError, WgeoError
-from trainers.images.decode import BadImage
 from trainers.images.image_set import ImageSet
+from trainers.images.limits import BadImage
 from trainers.images.location import cache_folder, private_folder
 from trainers.images.survey import CHANGED, Progress, describe_problems, in_threads, read_stamped
 from trainers.text import counted

@@ -9,17 +9,13 @@ from numpy.typing import NDArray
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from trainers.images.image_set import Decoding
+from trainers.images.limits import MAX_PIXELS, BadImage, check_pixel_count
 
 VERSION = 1
 """Part of every fingerprint. Raise it when the same file would give other pixels."""
-MAX_PIXELS = 64_000_000
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "WEBP", "GIF", "PPM", "JPEG2000")
 _DEPTHS = (8, 10, 12, 14, 16)
-
-
-class BadImage(Exception):
-    """A file that gives no picture. The message completes a sentence that starts with its path."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +42,6 @@ def decode_image(file: IO[bytes], size: int, decoding: Decoding) -> Decoded:
         pixels = pixels[..., None]
     grey = pixels[..., :1]
     return Decoded(grey if (pixels == grey).all() else pixels, stretched)
-
-
-def check_pixel_count(count: int) -> None:
-    if count > MAX_PIXELS:
-        raise BadImage(f"has {count:,} pixels, over the limit of {MAX_PIXELS:,}")
 
 
 def read_array(file: IO[bytes]) -> NDArray[Any]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydicom.pixels.processing import apply_color_lut, apply_modality_lut, apply_voi
 from pydicom.uid import ImplicitVRLittleEndian
 
-from trainers.images.decode import BadImage, check_pixel_count
+from trainers.images.limits import BadImage, check_pixel_count
 
 Limits = tuple[float, float]
 

@@ -21,8 +21,9 @@ from msgspec import Struct
 
 from trainers.atomic import write_bytes
 from trainers.errors import InputError
-from trainers.images.decode import VERSION, BadImage, Decoded, decode_image
+from trainers.images.decode import VERSION, Decoded, decode_image
 from trainers.images.image_set import Decoding, ImageSet
+from trainers.images.limits import BadImage
 from trainers.images.location import cache_folder, private_folder
 from trainers.text import counted, printable
 

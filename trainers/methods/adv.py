@@ -5,9 +5,9 @@ import math
 import torch
 from torch import Tensor, nn
 
-from trainers.config import RunConfig
 from trainers.methods.method import Batch, Method, Terms, by_label_value, mean_bce
 from trainers.methods.rows import TrainingRows
+from trainers.settings.config import RunConfig
 
 HIDDEN_UNITS = 256
 

@@ -7,9 +7,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from trainers.config import RunConfig
 from trainers.methods.method import Method, by_label_value, row_bce
 from trainers.methods.rows import TrainingRows
+from trainers.settings.config import RunConfig
 
 PUBLISHED_EPOCHS = 400
 FLOOR = 0.1

@@ -6,9 +6,9 @@ Only its gradient is estimated. For a row, that is ∇log p(logit | group) − �
 import torch
 from torch import Tensor, nn
 
-from trainers.config import RunConfig
 from trainers.methods.method import Batch, Method, Terms, mean_bce
 from trainers.methods.rows import TrainingRows
+from trainers.settings.config import RunConfig
 
 MOMENTUM = 0.95
 RIDGE = 1e-3

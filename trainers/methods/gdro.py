@@ -5,9 +5,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from trainers.config import RunConfig
 from trainers.methods.method import Batch, Method, Terms, by_label_value, row_bce
 from trainers.methods.rows import TrainingRows
+from trainers.settings.config import RunConfig
 
 _LOG_ZERO = -1e30
 

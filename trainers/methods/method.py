@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 from torch.nn import functional
 
-from trainers.config import RunConfig
 from trainers.events import Picked
 from trainers.methods.rows import TrainingRows
+from trainers.settings.config import RunConfig
 
 Terms = dict[str, Tensor]
 """Scalars by name. `total` is minimised; all are recorded."""

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from trainers.config import RunConfig
 from trainers.events import Picked
 from trainers.loss import WorstGroupEO
 from trainers.methods.method import Batch, Method, Terms, mean_bce
 from trainers.methods.rows import TrainingRows
+from trainers.settings.config import RunConfig
 
 
 class Wgeo(Method):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from trainers.metrics.decisions import Decisions
 from trainers.metrics.gaps import FN, FP, TN, TP, Floats, eodds, mean_defined, share, spans
-from trainers.metrics.resampling import Patients, signs
+from trainers.metrics.resampling import Clusters, signs
 from trainers.metrics.truth import Attribute
 
 FEWEST_PATIENTS = 10
@@ -17,7 +17,7 @@ FEWEST_EXPECTED = 3
 def fair_eodds(
     decisions: Decisions,
     cells: NDArray[np.intp],
-    patients: Patients,
+    patients: Clusters,
     attributes: Sequence[Attribute],
     resamples: int,
 ) -> Floats:

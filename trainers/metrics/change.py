@@ -14,7 +14,7 @@ from trainers.metrics.gaps import Floats, mean_defined
 from trainers.metrics.intervals import TAIL, resampled_auc
 from trainers.metrics.ranking import dense_ranks
 from trainers.metrics.report import Interval
-from trainers.metrics.resampling import RESAMPLES, Patients, copies
+from trainers.metrics.resampling import RESAMPLES, Clusters, copies
 from trainers.metrics.truth import Truth
 
 
@@ -32,7 +32,7 @@ def resampled_figures(
     together = np.hstack(list(scores))
     wide = replace(truth, labels=np.tile(truth.labels, len(scores)))
     decisions = Decisions.at(together, wide, [value for run in thresholds for value in run])
-    patients = Patients.of(truth.patients)
+    patients = Clusters.of(truth.patients)
     tpr, fpr = gaps.rates(patients.resample(decisions.cells_by, copies, resamples))
     ranks = [dense_ranks(score) for score in together.T]
     by_label = np.stack(

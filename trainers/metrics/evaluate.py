@@ -27,7 +27,7 @@ from trainers.metrics.report import (
     LabelReport,
     Report,
 )
-from trainers.metrics.resampling import RESAMPLES, Patients, copies
+from trainers.metrics.resampling import RESAMPLES, Clusters, copies
 from trainers.metrics.truth import Truth
 
 
@@ -59,7 +59,7 @@ def evaluate(
     decisions = Decisions.at(scores, truth, thresholds)
     ranks = [dense_ranks(score) for score in scores.T]
     label_codes = np.nan_to_num(truth.labels, nan=2).T
-    patients = Patients.of(truth.patients, [*ranks, *label_codes, _group_hashes(truth)])
+    patients = Clusters.of(truth.patients, [*ranks, *label_codes, _group_hashes(truth)])
 
     cells = decisions.cells()
     tpr, fpr = gaps.rates(cells)
@@ -180,7 +180,7 @@ def _group_hashes(truth: Truth) -> NDArray[np.int64]:
     return hashes
 
 
-def _patients_behind(decisions: Decisions, patients: Patients) -> NDArray[np.intp]:
+def _patients_behind(decisions: Decisions, patients: Clusters) -> NDArray[np.intp]:
     """(labels, groups, 2): the patients with a positive row, and those with a negative row."""
 
     def tally(rows: NDArray[np.intp], owner: NDArray[np.intp], owners: int) -> NDArray[np.intp]:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from trainers.metrics.gaps import Floats, share
 from trainers.metrics.ranking import placements
-from trainers.metrics.resampling import Patients, copies
+from trainers.metrics.resampling import Clusters, copies
 
 TAIL = 0.025
 
@@ -33,7 +33,7 @@ def rate_intervals(rate: Floats, draws: Floats, patients: NDArray[np.intp]) -> F
 def resampled_auc(
     ranks: Sequence[NDArray[np.intp]],
     labels: Sequence[NDArray[np.float32]],
-    patients: Patients,
+    patients: Clusters,
     resamples: int,
 ) -> Floats:
     """(resamples, labels): AUC in each resample, to first order in the patients' weights.

@@ -37,7 +37,7 @@ def _poisson_quantiles() -> NDArray[np.float32]:
 
 
 @dataclass(frozen=True, eq=False)
-class Patients:
+class Clusters:
     order: NDArray[np.intp]
     """The rows, patient by patient."""
     owner: NDArray[np.intp]

@@ -6,9 +6,9 @@ from torch import nn
 
 from trainers.errors import TrainingError, did_you_mean
 from trainers.failures import gist, is_out_of_memory
-from trainers.model_names import TIMM
 from trainers.models.small import small_cnn
 from trainers.models.weights import State, load_backbone
+from trainers.settings.model_names import TIMM
 
 
 class Backbone(NamedTuple):

@@ -5,10 +5,10 @@ from pathlib import Path
 import torch
 from torch import Tensor, nn
 
-from trainers.config import RunConfig
 from trainers.models.backbones import Backbone, image_backbone, wrong_size
 from trainers.models.small import MLP_WIDTH, mlp
 from trainers.models.weights import load_backbone, read_weights
+from trainers.settings.config import RunConfig
 
 
 class Classifier(nn.Module):

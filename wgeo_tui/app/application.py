@@ -6,28 +6,25 @@ import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from importlib import import_module
-from typing import TypeVar
 
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding
 from textual.containers import Container
 from textual.screen import Screen
-from textual.signal import Signal
 
-from studies.store import Store
+from studies.store.store import Store
 from trainers.text import counted
 from wgeo_tui.app import themes
 from wgeo_tui.app.background import in_background, tell
+from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.machine_strip import Load, MachineStrip, read_load
 from wgeo_tui.app.runs.tab import RunsTab
-from wgeo_tui.app.snapshot import Key, Snapshot
-from wgeo_tui.app.tab import Tab
-from wgeo_tui.app.watcher import StoreRead, Watcher
+from wgeo_tui.app.snapshot import Key
+from wgeo_tui.app.tab import ShowTab, Tab
+from wgeo_tui.app.watcher import StoreRead
 from wgeo_tui.app.widgets.key_bar import KeyBar
 from wgeo_tui.app.widgets.lettering import plain
 from wgeo_tui.app.widgets.page import Page
-
-T = TypeVar("T")
 
 TABS = ("runs", "tune", "results", "data")
 """All but the first are imported after the first frame, and built when first opened."""
@@ -45,11 +42,11 @@ class MainScreen(Screen[None]):
         Binding("q", "app.quit", "quit", tooltip="Quit. Training goes on"),
     ]
 
-    def __init__(self, store: Store, read: Callable[[], Load]) -> None:
+    def __init__(self, live: LiveStore, read: Callable[[], Load]) -> None:
         super().__init__()
         self.strip, self.problem = MachineStrip(TABS, read), Page(id="problem")
         self.problem.can_focus = False
-        self.runs = RunsTab(store)
+        self.runs = RunsTab(live)
         self.body = Container(self.runs, id="body")
 
     def compose(self) -> ComposeResult:
@@ -70,13 +67,9 @@ class WgeoApp(App[None]):
     def __init__(self, store: Store, read: Callable[[], Load] = read_load) -> None:
         # Otherwise Textual answers NO_COLOR with greys, and draws default colours black on black.
         super().__init__(ansi_color=True if "NO_COLOR" in os.environ else None)
-        self.store = store
-        self.snapshot = Snapshot()
-        self.changed: Signal[Snapshot] = Signal(self, "store changed")
-        self.watcher = Watcher(store, self.post_message)
-        self.main = MainScreen(store, read)
+        self.live = LiveStore(self, store)
+        self.main = MainScreen(self.live, read)
         self.tab: Tab = self.main.runs
-        self._writing: set[object] = set()
         self._tabs: dict[str, Tab] = {"runs": self.tab}
         # Frames of an animation are wasted on a slow connection.
         self.animation_level = "none"
@@ -92,7 +85,7 @@ class WgeoApp(App[None]):
 
     def on_ready(self) -> None:
         self.main.strip.show_tab("runs")
-        self.watcher.start(lambda error: self.call_later(_raise, error))
+        self.live.watcher.start(lambda error: self.call_later(_raise, error))
         self.set_timer(0.5, self._settle)
 
     def _settle(self) -> None:
@@ -104,49 +97,30 @@ class WgeoApp(App[None]):
         in_background(self, lambda: list(map(_tab_class, TABS[1:])), lambda _: None)
 
     def on_unmount(self) -> None:
-        self.watcher.stop()
+        self.live.watcher.stop()
         if self.theme != self._first_theme:
             themes.remember_theme(self.theme)
 
     def on_store_read(self, read: StoreRead) -> None:
         if not self.is_running:
             return
-        self.snapshot = read.snapshot
+        self.live.snapshot = read.snapshot
         stale = f"! {read.problem} What is shown may be out of date; still trying."
         self.main.problem.display = bool(read.problem)
         self.main.problem.show_lines(plain(stale, "bold yellow"))
         self.main.strip.show(read.snapshot)
         self.tab.show(read.snapshot)
-        self.changed.publish(read.snapshot)
-
-    def change_store(
-        self,
-        write: Callable[[], T],
-        then: Callable[[T], object],
-        failed: Callable[[str], object] | None = None,
-    ) -> None:
-        """Write in the background. By the time `then` is called, the snapshot has the change."""
-
-        def work() -> T:
-            try:
-                result = write()
-                self.watcher.poll()
-                return result
-            finally:
-                self._writing.discard(write)
-
-        self._writing.add(write)
-        in_background(self, work, then, failed=failed)
+        self.live.changed.publish(read.snapshot)
 
     async def action_quit(self) -> None:
-        if self._writing:
+        if self.live.writing:
             tell(self, "Work is still being queued or stopped. Quit again in a moment.", "warning")
         else:
             self.exit()
 
     @property
     def farewell(self) -> str:
-        counts = self.snapshot.queue.counts
+        counts = self.live.snapshot.queue.counts
         if active := counts["running"] + counts["queued"] + counts["interrupted"]:
             return (
                 f"Training goes on: {counted(active, 'run')} running or queued. "
@@ -156,26 +130,29 @@ class WgeoApp(App[None]):
 
     async def action_tab(self, name: str, select: Key | None = None) -> None:
         if name not in self._tabs:
-            self._tabs[name] = _tab_class(name)(self.store)
+            self._tabs[name] = _tab_class(name)(self.live)
             await self.main.body.mount(self._tabs[name])
         self.tab = self._tabs[name]
         for tab in self._tabs.values():
             tab.display = tab is self.tab
         self.main.strip.show_tab(name)
-        self.tab.show(self.snapshot)
+        self.tab.show(self.live.snapshot)
         if select:
             self.tab.select(select)
         self.tab.take_focus()
 
+    async def on_show_tab(self, asked: ShowTab) -> None:
+        await self.action_tab(asked.name, asked.key)
+
     def action_launch(self) -> None:
         from wgeo_tui.app.launch.screen import LaunchScreen
 
-        self.push_screen(LaunchScreen(self))
+        self.push_screen(LaunchScreen(self.live))
 
     def action_demo(self) -> None:
         from wgeo_tui.app.launch.starting import start_demo
 
-        start_demo(self)
+        start_demo(self.live)
 
     def action_help(self) -> None:
         from wgeo_tui.app.dialogs.help import HelpScreen
@@ -194,7 +171,8 @@ class WgeoApp(App[None]):
                 yield SystemCommand(binding.tooltip or binding.description, key, run)
         if screen is self.main:
             for command, title in TOOLS.items():
-                yield SystemCommand(title, f"wgeo {command}", partial(open_tool, self, command))
+                opening = partial(open_tool, self.tab, command)
+                yield SystemCommand(title, f"wgeo {command}", opening)
             yield SystemCommand("Run the demo on a synthetic cohort", "wgeo demo", self.action_demo)
         yield SystemCommand("Change the theme", "It is remembered", self.action_change_theme)
 

@@ -1,53 +1,58 @@
 """Stop, resume and delete, for whichever tab has a run or a study under its cursor."""
 
-from typing import TYPE_CHECKING
-
-from studies import control
+from studies.queue import control
 from trainers.text import counted
 from wgeo_tui.app.background import in_background, tell
 from wgeo_tui.app.dialogs.confirm import ask
+from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.snapshot import Entry, Group
 
-if TYPE_CHECKING:
-    from wgeo_tui.app.application import WgeoApp
 
-
-def stop(app: "WgeoApp", row: Group | Entry) -> None:
+def stop(live: LiveStore, row: Group | Entry) -> None:
     def report(stopped: int) -> None:
         said = f"Stopping {counted(stopped, 'run')}. Press r to go on from the last checkpoint."
-        tell(app, said if stopped else "No run of its own is active. Shared runs go on.")
+        tell(live.app, said if stopped else "No run of its own is active. Shared runs go on.")
 
     def go() -> None:
-        app.change_store(lambda: len(control.stop(app.store, _targets(row))), report)
+        live.change(lambda: len(control.stop(live.store, _targets(row))), report)
 
     if not (row.active if isinstance(row, Group) else row.run.active):
-        tell(app, f"Nothing to stop: {_name(row)} is not active.")
+        tell(live.app, f"Nothing to stop: {_name(row)} is not active.")
     elif isinstance(row, Group):
-        ask(app, f"Stop {_name(row)}?", "Each run saves a checkpoint, and can resume.", "stop", go)
+        ask(
+            live.app,
+            f"Stop {_name(row)}?",
+            "Each run saves a checkpoint, and can resume.",
+            "stop",
+            go,
+        )
     else:
         go()
 
 
-def resume(app: "WgeoApp", row: Group | Entry) -> None:
+def resume(live: LiveStore, row: Group | Entry) -> None:
     def report(active: int) -> None:
-        tell(app, f"{counted(active, 'run')} to train." if active else "No run is left to resume.")
+        tell(
+            live.app,
+            f"{counted(active, 'run')} to train." if active else "No run is left to resume.",
+        )
 
-    app.change_store(lambda: len(control.resume(app.store, _targets(row))), report)
+    live.change(lambda: len(control.resume(live.store, _targets(row))), report)
 
 
-def delete(app: "WgeoApp", row: Group | Entry) -> None:
+def delete(live: LiveStore, row: Group | Entry) -> None:
     targets = _targets(row)
 
     def go() -> None:
-        app.change_store(
-            lambda: len(control.delete(app.store, targets)),
-            lambda gone: tell(app, f"Deleted {counted(gone, 'run')}."),
+        live.change(
+            lambda: len(control.delete(live.store, targets)),
+            lambda gone: tell(live.app, f"Deleted {counted(gone, 'run')}."),
         )
 
     def confirm(doomed: list[str]) -> None:
         ids = set(doomed)
         own = row.name if isinstance(row, Group) else None
-        users = [s.name for s in app.snapshot.studies if s.name != own and ids & set(s.run_ids)]
+        users = [s.name for s in live.snapshot.studies if s.name != own and ids & set(s.run_ids)]
         detail = (
             f"This removes {counted(len(ids), 'run')}, with checkpoints and predictions, for good."
         )
@@ -55,9 +60,9 @@ def delete(app: "WgeoApp", row: Group | Entry) -> None:
             detail += f" The tables of {', '.join(users)} will change."
         elif isinstance(row, Group) and len(ids) < len(row.entries):
             detail += " Runs that others use are spared."
-        ask(app, f"Delete {_name(row)}?", detail, "delete", go)
+        ask(live.app, f"Delete {_name(row)}?", detail, "delete", go)
 
-    in_background(app, lambda: control.doomed(app.store, targets), confirm)
+    in_background(live.app, lambda: control.doomed(live.store, targets), confirm)
 
 
 VERBS = {"stop": stop, "resume": resume, "delete": delete}

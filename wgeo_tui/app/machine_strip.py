@@ -7,9 +7,9 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
-from studies.machine import Gpu, Gpus, read_gpus
-from studies.progress import Tally, duration
-from studies.records import Run
+from studies.devices.machine import Gpu, Gpus, read_gpus
+from studies.queue.progress import Tally, duration
+from studies.store.records import Run
 from wgeo_tui.app.background import in_background
 from wgeo_tui.app.snapshot import Snapshot
 from wgeo_tui.app.widgets.lettering import beside, fit, meter, plain

@@ -4,13 +4,9 @@ import argparse
 import gc
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from trainers.errors import InputError, WgeoError
 from trainers.text import printable
-
-if TYPE_CHECKING:
-    from studies.store import Store
 
 PATIENCE = 3.0
 """Seconds to wait for a busy database before saying that it is busy."""
@@ -28,28 +24,27 @@ def main() -> None:
         help="the store's folder; else WGEO_STORE, else ./wgeo-runs",
     )
     path = parser.parse_args().store
-    gc.disable()  # see `run_app`
-    from studies.store import Store
-
     try:
-        run_app(Store(path))
+        _run_app(path)
     except WgeoError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(error.exit_status)
 
 
-def run_app(store: "Store") -> None:
+def _run_app(path: Path | None) -> None:
+    # Starting makes many objects and no garbage. The app collects again after its first frame.
+    gc.disable()
+    from studies.store.store import Store
+
+    store = Store(path, patience=PATIENCE)
     store.exists()  # refuses a newer store while the message can still be printed
     if not (sys.stdin.isatty() and sys.stdout.isatty()):
         raise InputError(
             "The app needs a terminal. Over SSH use `ssh -t`; in a script use `wgeo runs`."
         )
-    # Starting makes many objects and no garbage. The app collects again after its first frame.
-    gc.disable()
-    from studies.store import Store
     from wgeo_tui.app.application import WgeoApp
 
-    app = WgeoApp(Store(store.path, patience=PATIENCE))
+    app = WgeoApp(store)
     try:
         app.run()
     finally:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from msgspec import Struct
 
-from studies.progress import Tally, tally
-from studies.records import CohortRef, Run, Study
-from studies.store import Changes
+from studies.queue.progress import Tally, tally
+from studies.store.records import CohortRef, Run, Study
+from studies.store.store import Changes
 
 Key = tuple[str, str]
 """A study's name and a run's id. Either may be empty."""

@@ -1,26 +1,26 @@
 """What the app asks of a tab."""
 
-from typing import TYPE_CHECKING, cast
-
 from textual.binding import Binding
+from textual.message import Message
 from textual.widget import Widget
 
-from studies.store import Store
+from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.snapshot import Key, Snapshot
 from wgeo_tui.app.widgets.pager import Pager
 
-if TYPE_CHECKING:
-    from wgeo_tui.app.application import WgeoApp
+
+class ShowTab(Message):
+    """Asks the app for a tab, with its cursor on a study or a run."""
+
+    def __init__(self, name: str, key: Key) -> None:
+        super().__init__()
+        self.name, self.key = name, key
 
 
 class Tab(Widget):
-    def __init__(self, store: Store) -> None:
+    def __init__(self, live: LiveStore) -> None:
         super().__init__()
-        self.store = store
-
-    @property
-    def wgeo(self) -> "WgeoApp":
-        return cast("WgeoApp", self.app)
+        self.live, self.store = live, live.store
 
     def show(self, snapshot: Snapshot) -> None:
         """Called when the tab comes into view, and on each change while it is in view."""
@@ -46,8 +46,8 @@ class PagedTab(Tab):
         Binding("right", "turn(1)", "Show the next one", show=False, priority=True),
     ]
 
-    def __init__(self, store: Store) -> None:
-        super().__init__(store)
+    def __init__(self, live: LiveStore) -> None:
+        super().__init__(live)
         self.pager = Pager()
 
     def select(self, key: Key) -> None:
@@ -55,7 +55,7 @@ class PagedTab(Tab):
         self.redraw()
 
     def redraw(self) -> None:
-        self.show(self.wgeo.snapshot)
+        self.show(self.live.snapshot)
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return self.pager.chosen is not None or action == "tool"

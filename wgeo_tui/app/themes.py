@@ -8,7 +8,7 @@ from pathlib import Path
 from rich.terminal_theme import TerminalTheme
 from textual.theme import BUILTIN_THEMES, Theme
 
-from studies.placement import settings_file
+from studies.devices.placement import settings_file
 
 DARK = Theme(
     name="wgeo-dark",

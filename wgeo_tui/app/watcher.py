@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 from textual.message import Message
 
-from studies.processes.wake import is_ours, wake
-from studies.store import Store
+from studies.processes.spawning import is_ours
+from studies.queue.wake import wake
+from studies.store.store import Store
 from trainers.errors import WgeoError
 from wgeo_tui.app.snapshot import Snapshot
 

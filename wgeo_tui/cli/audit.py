@@ -55,7 +55,7 @@ def audit(
     """Report on any model's predictions: who it fails, and whether chance explains the gap."""
     from studies.audit.audit import audit as run_audit
     from studies.audit.request import AttributeColumn, AuditRequest
-    from studies.tables.render import render
+    from studies.exports.tables.render import render
 
     result = run_audit(
         AuditRequest(
@@ -86,3 +86,6 @@ def audit(
     if result.failure:
         say(result.failure)
         raise typer.Exit(1)
+
+
+COMMANDS = (audit,)

@@ -22,7 +22,7 @@ def cache(context: typer.Context, as_json: JsonFlag = False) -> None:
 @app.command()
 def size(as_json: JsonFlag = False) -> None:
     """Show where the cache is and what it holds."""
-    from studies.tables.table import Column, Table
+    from studies.exports.tables.table import Column, Table
     from trainers.images.upkeep import cache_usage, size_text
 
     usage = cache_usage()

@@ -37,9 +37,9 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Count a cohort by split, label and group, and say what was left out and why."""
-    from studies.cohort_export import export_cohort
-    from studies.export import format_of, write_file
-    from studies.tables.cohort import cohort_tables
+    from studies.exports.cohort_export import export_cohort
+    from studies.exports.export import format_of, write_file
+    from studies.exports.tables.cohort import cohort_tables
     from trainers.cohorts.load import load_cohort
 
     if as_json and format not in (None, "json"):
@@ -73,8 +73,8 @@ def init(
     as_json: JsonFlag = False,
 ) -> None:
     """Draft a commented dataset file from a table or a downloaded cohort."""
-    from studies.export import write_file
-    from trainers.cohorts.draft import draft_dataset_file
+    from studies.exports.export import write_file
+    from trainers.cohorts.drafting.draft import draft_dataset_file
 
     if output and output.is_file():
         if path.exists() and output.samefile(path):

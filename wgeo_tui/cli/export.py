@@ -54,7 +54,7 @@ def export(
     store: StoreFlag = None,
 ) -> None:
     """Print or save a study's tables and figures."""
-    from studies import export as exporting
+    from studies.exports import export as exporting
 
     if as_json and format not in (None, "json"):
         raise InputError(f"--json and --format {format} disagree. Give one of them.")
@@ -80,3 +80,6 @@ def export(
     else:
         content = exporting.export(opened, names, str(format), options)
         sys.stdout.buffer.write(content.encode() if isinstance(content, str) else content)
+
+
+COMMANDS = (export,)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from trainers.options import Option
+from trainers.settings.options import Option
 
 Command = TypeVar("Command", bound=Callable[..., None])
 _METAVARS = {int: "N", float: "X", str: "TEXT"}

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from studies.records import Run, Status
+from studies.store.records import Run, Status
 from trainers.text import printable
 from wgeo_tui.cli.output import JsonFlag, print_json, say
 from wgeo_tui.cli.store_flag import StoreFlag, open_store
 
 if TYPE_CHECKING:
-    from studies.store import Store
+    from studies.store.store import Store
 
 
 def runs(
@@ -24,7 +24,7 @@ def runs(
     as_json: JsonFlag = False,
 ) -> None:
     """List the runs, with their validation AUC and Joint EOdds."""
-    from studies.descriptions import run_json, run_summary
+    from studies.exports.descriptions import run_json, run_summary
 
     store = open_store(store_path)
     listed = store.runs(store.study(study).run_ids if study else None)
@@ -103,7 +103,7 @@ def logs(
 
 
 def _log_text(store: "Store", run: Run, follow: bool) -> Iterator[str]:
-    from studies.following import follow as follow_run
+    from studies.queue.following import follow as follow_run
 
     path = store.folder(run.id).log
     decoder = codecs.getincrementaldecoder("utf-8")(errors="replace")
@@ -136,3 +136,6 @@ def doctor(
         _print_columns([(check.status, check.name, check.detail) for check in checks])
     if not healthy:
         raise typer.Exit(1)
+
+
+COMMANDS = (runs, show, logs, doctor)

@@ -1,5 +1,6 @@
 """The commands that train: train, benchmark, ablate, tune and demo."""
 
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -8,9 +9,9 @@ from typing import Annotated
 import typer
 from msgspec.structs import replace
 
-from studies.placement import LOCAL_OPTIONS, SLURM_OPTIONS
-from studies.requests import Kind, options_of, parse_request
-from trainers.config import OPTIONS
+from studies.devices.placement import LOCAL_OPTIONS, SLURM_OPTIONS
+from studies.plans.requests import Kind, options_of, parse_request
+from trainers.settings.config import OPTIONS
 from trainers.text import counted
 from wgeo_tui.cli.data import checking_bar
 from wgeo_tui.cli.flags import with_flags
@@ -36,8 +37,8 @@ def _launcher(kind: Kind, summary: str) -> Callable[..., None]:
         **given: object,
     ) -> None:
         request = parse_request(kind, dataset, given, tuple(tuned or ()))
-        from studies.store import Store
-        from studies.submit import submit
+        from studies.queue.submit import submit
+        from studies.store.store import Store
         from wgeo_tui.cli import results, waiting
 
         store = Store(store_path)
@@ -61,11 +62,11 @@ def _launcher(kind: Kind, summary: str) -> Callable[..., None]:
             say(waiting.goes_on(store, [target]))
             results.print_queued(store, target, as_json=as_json)
             return
-        snapshot = waiting.wait_for(store, [target])
+        standing = waiting.wait_for(store, [target])
         results.print_result(store, target, as_json=as_json)
-        waiting.exit_by(snapshot)
+        waiting.exit_by(standing)
 
-    command.__doc__ = summary + _OVERRIDES
+    command.__name__, command.__doc__ = kind, summary + _OVERRIDES
     return command
 
 
@@ -84,7 +85,7 @@ def demo(
     **given: object,
 ) -> None:
     """Run all seven methods, the ablation and a short tuning study on a synthetic cohort."""
-    from studies.demo import queue_demo
+    from studies.queue.demo import queue_demo
     from wgeo_tui.cli import results, waiting
 
     store = open_store(store_path)
@@ -94,12 +95,15 @@ def demo(
         say(waiting.goes_on(store, studies))
         results.print_queued(store, studies[0], as_json=as_json)
     elif sys.stdin.isatty() and sys.stdout.isatty() and not as_json:
-        from wgeo_tui.app.main import run_app
+        from studies.processes.spawning import python_module
 
-        run_app(store)
+        os.execv(sys.executable, python_module("wgeo_tui.app", "--store", store.path))
     else:
-        snapshot = waiting.wait_for(store, studies)
+        standing = waiting.wait_for(store, studies)
         for study in studies[:1] if as_json else studies:
             results.print_result(store, study, as_json=as_json)
             print()
-        waiting.exit_by(snapshot)
+        waiting.exit_by(standing)
+
+
+COMMANDS = (demo, train, benchmark, ablate, tune)

@@ -3,13 +3,12 @@
 import errno
 import os
 import sys
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from trainers.errors import WgeoError
-from wgeo_tui.cli import audit, cache, data, export, inspect_runs, launch, manage, predict
+from wgeo_tui.cli import audit, cache, data, export, form, inspect_runs, launch, manage, predict
 from wgeo_tui.cli.output import say
 
 app = typer.Typer(
@@ -20,26 +19,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "demo": launch.demo,
-    "train": launch.train,
-    "benchmark": launch.benchmark,
-    "ablate": launch.ablate,
-    "tune": launch.tune,
-    "runs": inspect_runs.runs,
-    "show": inspect_runs.show,
-    "logs": inspect_runs.logs,
-    "stop": manage.stop,
-    "resume": manage.resume,
-    "wait": manage.wait,
-    "delete": manage.delete,
-    "export": export.export,
-    "audit": audit.audit,
-    "predict": predict.predict,
-    "doctor": inspect_runs.doctor,
-}
-for _name, _command in _COMMANDS.items():
-    app.command(_name)(_command)
+for _module in (launch, inspect_runs, manage, export, audit, predict):
+    for _command in _module.COMMANDS:
+        app.command(_command.__name__)(_command)
+app.command("form", hidden=True)(form.form)
 app.add_typer(data.app, name="data")
 app.add_typer(cache.app, name="cache")
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from studies.placement import LOCAL_OPTIONS, SLURM_OPTIONS
-from studies.records import Run, Study
+from studies.devices.placement import LOCAL_OPTIONS, SLURM_OPTIONS
+from studies.store.records import Run, Study
 from trainers.errors import InputError
 from trainers.text import counted
 from wgeo_tui.cli.flags import with_flags
@@ -15,7 +15,7 @@ from wgeo_tui.cli.output import JsonFlag, print_json, say
 from wgeo_tui.cli.store_flag import StoreFlag, open_store
 
 if TYPE_CHECKING:
-    from studies.store import Store
+    from studies.store.store import Store
 
 _NAMES = "Runs' ids, or their starts, and studies' names."
 Names = Annotated[list[str] | None, typer.Argument(help=_NAMES)]
@@ -32,7 +32,7 @@ def _targets(store: "Store", names: list[str] | None, everything: bool) -> list[
 
 
 def _print_runs(runs: list[Run]) -> None:
-    from studies.descriptions import run_summary
+    from studies.exports.descriptions import run_summary
 
     print_json([run_summary(run) for run in runs])
 
@@ -44,8 +44,8 @@ def stop(
     as_json: JsonFlag = False,
 ) -> None:
     """Stop runs or studies. Each run saves a checkpoint; those another study uses go on."""
-    from studies import control
-    from studies.progress import tally
+    from studies.queue import control
+    from studies.queue.progress import tally
 
     store = open_store(store_path)
     stopping = control.stop(store, _targets(store, names, everything))
@@ -70,7 +70,7 @@ def resume(
     **given: object,
 ) -> None:
     """Take up whatever was stopped or failed, from its last checkpoint."""
-    from studies import control
+    from studies.queue import control
     from wgeo_tui.cli import results, waiting
 
     where = {name: _WHERE[name].parse(value) for name, value in given.items() if value is not None}
@@ -78,14 +78,14 @@ def resume(
     targets = _targets(store, names, everything)
     runs = control.resume(store, targets, where)
     say(f"{counted(len(runs), 'run')} to train.")
-    snapshot = None if detach else waiting.wait_for(store, targets)
+    standing = None if detach else waiting.wait_for(store, targets)
     if len(targets) == 1:
         show = results.print_queued if detach else results.print_result
         show(store, targets[0], as_json=as_json)
     elif as_json:
-        _print_runs(snapshot.runs if snapshot else runs)
-    if snapshot:
-        waiting.exit_by(snapshot)
+        _print_runs(standing.runs if standing else runs)
+    if standing:
+        waiting.exit_by(standing)
 
 
 def wait(
@@ -97,20 +97,20 @@ def wait(
     as_json: JsonFlag = False,
 ) -> None:
     """Wait for runs, studies or the whole queue. Exits 1 if any of them did not finish."""
-    from studies.following import last_queued
-    from studies.progress import tally
+    from studies.queue.following import last_queued
+    from studies.queue.progress import tally
     from wgeo_tui.cli import waiting
 
     store = open_store(store_path)
     targets = [store.find(name) for name in names] if names else None
-    snapshot = waiting.wait_for(store, targets, timeout)
-    if targets is None and not snapshot.runs:
+    standing = waiting.wait_for(store, targets, timeout)
+    if targets is None and not standing.runs:
         # Work that failed just before this command began must not pass for a success.
-        snapshot = waiting.wait_for(store, last_queued(store), timeout)
+        standing = waiting.wait_for(store, last_queued(store), timeout)
     if as_json:
-        _print_runs(snapshot.runs)
-    say(str(tally(snapshot.runs)) if snapshot.runs else "Nothing is queued.")
-    waiting.exit_by(snapshot)
+        _print_runs(standing.runs)
+    say(str(tally(standing.runs)) if standing.runs else "Nothing is queued.")
+    waiting.exit_by(standing)
 
 
 def delete(
@@ -120,7 +120,7 @@ def delete(
     as_json: JsonFlag = False,
 ) -> None:
     """Delete runs or studies with their checkpoints. Runs that another study uses are spared."""
-    from studies import control
+    from studies.queue import control
 
     store = open_store(store_path)
     targets = [store.find(name) for name in names]
@@ -132,3 +132,6 @@ def delete(
         studies = [target.name for target in targets if isinstance(target, Study)]
         print_json({"runs": deleted, "studies": studies})
     say(f"Deleted {counted(len(deleted), 'run')}.")
+
+
+COMMANDS = (stop, resume, wait, delete)

@@ -22,7 +22,7 @@ def predict(
     as_json: JsonFlag = False,
 ) -> None:
     """Apply a trained run and its frozen thresholds to another cohort."""
-    from studies.prediction import predict_with_run
+    from studies.results.applying import predict_with_run
 
     with checking_bar("predicting") as progress:
         made = predict_with_run(open_store(store), run, dataset, output, device.lower(), progress)
@@ -34,3 +34,6 @@ def predict(
     print(printable(f"Wrote {counted(made.rows, 'row')} to {made.output}."))
     for label, threshold in made.thresholds.items():
         print(printable(f"{label}: {made.positives[label]:,} positive, at logit ≥ {threshold!r}"))
+
+
+COMMANDS = (predict,)

@@ -1,9 +1,9 @@
 """Prints a run's report or a study's table."""
 
-from studies.descriptions import run_json, study_summary
-from studies.records import Run, Study
-from studies.store import Store
-from studies.tables.report import report_tables
+from studies.exports.descriptions import run_json, study_summary
+from studies.exports.tables.report import report_tables
+from studies.store.records import Run, Study
+from studies.store.store import Store
 from trainers.errors import InputError
 from trainers.text import printable
 from wgeo_tui.cli.output import print_json
@@ -28,7 +28,7 @@ def print_result(store: Store, target: Run | Study, *, as_json: bool) -> None:
         else:
             print_run(store, run)
         return
-    from studies.export import export_json, export_tables
+    from studies.exports.export import export_json, export_tables
 
     if as_json:
         print_json(export_json(store, [target.name]))

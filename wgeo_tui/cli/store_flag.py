@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from studies.store import Store
+    from studies.store.store import Store
 
 StoreFlag = Annotated[
     Path | None,
@@ -16,8 +16,8 @@ StoreFlag = Annotated[
 
 def open_store(path: Path | None) -> "Store":
     """Open the store, and start a supervisor if work is waiting without one."""
-    from studies.processes.wake import wake
-    from studies.store import Store
+    from studies.queue.wake import wake
+    from studies.store.store import Store
 
     store = Store(path)
     wake(store)

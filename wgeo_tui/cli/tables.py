@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from studies.tables.table import Table
+    from studies.exports.tables.table import Table
 
 
 def print_tables(tables: Iterable["Table"]) -> None:
     from rich.console import Console
 
-    from studies.tables.terminal import TerminalTable
+    from studies.exports.tables.terminal import TerminalTable
 
     console = Console()
     for index, table in enumerate(tables):

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import typer
 
-from studies.following import Snapshot, follow
-from studies.progress import duration, tally
-from studies.records import Run, Study
-from studies.store import Store
-from studies.tables.table import decimal
+from studies.exports.tables.table import decimal
+from studies.queue.following import Standing, follow
+from studies.queue.progress import duration, tally
+from studies.store.records import Run, Study
+from studies.store.store import Store
 from trainers.text import printable
 from wgeo_tui.cli.output import say, warn
 
@@ -21,7 +21,7 @@ TIMED_OUT = 124
 INTERRUPTED = 130
 _MOST_BARS = 12
 
-Show = Callable[[Snapshot], None]
+Show = Callable[[Standing], None]
 
 
 def name_of(target: Run | Study) -> str:
@@ -47,39 +47,39 @@ def _shortest(path: Path) -> str:
 
 def wait_for(
     store: Store, targets: Sequence[Run | Study] | None, timeout: float | None = None
-) -> Snapshot:
+) -> Standing:
     """The targets' last state, which is still active only if `timeout` passed."""
     started = time.monotonic()
     try:
         with _bars() if sys.stderr.isatty() else _lines() as show:
-            for snapshot in follow(store, targets):
-                show(snapshot)
+            for standing in follow(store, targets):
+                show(standing)
                 if timeout is not None and time.monotonic() - started > timeout:
                     break
     except KeyboardInterrupt:
         say(f"\nNo longer waiting. {goes_on(store, targets)}")
         raise typer.Exit(INTERRUPTED) from None
-    if snapshot.active:
+    if standing.active:
         say(f"Timed out. {goes_on(store, targets)}")
-    return snapshot
+    return standing
 
 
-def exit_by(snapshot: Snapshot) -> None:
+def exit_by(standing: Standing) -> None:
     """Say what did not finish, and exit with a status that tells."""
-    plans = {study.name: study.plan for study in snapshot.studies if study.plan}
+    plans = {study.name: study.plan for study in standing.studies if study.plan}
     # A tuning study can succeed though some of its trials fail.
-    trials = {run for study in snapshot.studies if study.plan for run in study.run_ids}
-    trials -= {run for study in snapshot.studies if not study.plan for run in study.run_ids}
+    trials = {run for study in standing.studies if study.plan for run in study.run_ids}
+    trials -= {run for study in standing.studies if not study.plan for run in study.run_ids}
     problems = []
-    for run in snapshot.runs:
+    for run in standing.runs:
         if run.status in ("failed", "stopped"):
             line = f"{name_of(run)} {run.status}{': ' + run.note if run.note else '.'}"
             if run.id in trials:
                 warn(line)
             else:
                 problems.append(line)
-    present = {run.id for run in snapshot.runs}
-    for study in snapshot.studies:
+    present = {run.id for run in standing.runs}
+    for study in standing.studies:
         if study.plan and study.plan.state == "failed":
             problems.append(f"{name_of(study)} failed. {study.plan.note}")
         elif study.plan and study.plan.state == "running" and study.stopped:
@@ -91,7 +91,7 @@ def exit_by(snapshot: Snapshot) -> None:
         say(f"Study '{name}': {plan.note} The same command again goes on from here.")
     for problem in problems:
         say(f"error: {problem}")
-    if problems or late or snapshot.active:
+    if problems or late or standing.active:
         raise typer.Exit(1 if problems else TIMED_OUT)
 
 
@@ -101,8 +101,8 @@ def _figures(run: Run) -> str:
     return f"validation AUC {decimal(run.auc)}, Joint EOdds {decimal(run.joint_eodds)}"
 
 
-def _overall(snapshot: Snapshot) -> tuple[str, float]:
-    counted = tally(snapshot.runs, snapshot.planned)
+def _overall(standing: Standing) -> tuple[str, float]:
+    counted = tally(standing.runs, standing.planned)
     left = f", about {duration(counted.seconds_left)} left" if counted.seconds_left else ""
     return f"{counted}{left}", counted.fraction
 
@@ -112,10 +112,10 @@ def _lines() -> Iterator[Show]:
     """A line for each run that ends or waits, and for each epoch of a lone run."""
     said: dict[str, object] = {}
 
-    def show(snapshot: Snapshot) -> None:
-        alone = snapshot.planned == 1
+    def show(standing: Standing) -> None:
+        alone = standing.planned == 1
         first = not said
-        for run in snapshot.runs:
+        for run in standing.runs:
             waits = run.status == "queued" and ":" in run.note
             state = (run.status, alone and run.epoch, waits and run.note)
             if said.get(run.id) == state:
@@ -128,7 +128,7 @@ def _lines() -> Iterator[Show]:
                 say(f"{prefix} epoch {run.epoch}/{run.config.epochs}, {_figures(run)}")
             elif not run.active and not first:
                 figures = f", {_figures(run)}" if run.status == "done" else ""
-                say(f"{prefix} {run.status}{figures} [{_overall(snapshot)[0]}]")
+                say(f"{prefix} {run.status}{figures} [{_overall(standing)[0]}]")
 
     yield show
 
@@ -141,13 +141,13 @@ def _bars() -> Iterator[Show]:
     from rich.table import Table
     from rich.text import Text
 
-    def show(snapshot: Snapshot) -> None:
-        busy = [run for run in snapshot.runs if run.slot or (run.active and run.note)]
+    def show(standing: Standing) -> None:
+        busy = [run for run in standing.runs if run.slot or (run.active and run.note)]
         rows = [
             (run.title, run.fraction, "  ".join(filter(None, (run.note, _figures(run)))))
             for run in busy[:_MOST_BARS]
         ]
-        summary, fraction = _overall(snapshot)
+        summary, fraction = _overall(standing)
         grid = Table.grid(padding=(0, 1))
         for title, done, note in (*rows, ("all", fraction, summary)):
             grid.add_row(Text(title), ProgressBar(1, done, width=14), Text(printable(note)))

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from studies import event_log
-from studies.queueing import queue_members
-from studies.records import CohortRef, Member, Placement, Study
+from studies.plans.queueing import queue_members
+from studies.store import event_log
+from studies.store.records import CohortRef, Member, Placement, Study
 from tests.trainers.metrics import simulated
 from trainers import events
 from trainers.cohorts.cohort import Cohort
 from trainers.cohorts.snapshot import save_cohort
 from trainers.cohorts.summary import CohortSummary
-from trainers.config import RunConfig
 from trainers.metrics.evaluate import evaluate
 from trainers.metrics.truth import Attribute, Truth
-from trainers.predictions import save_scores
+from trainers.settings.config import RunConfig
+from trainers.training.score_files import save_scores
 
 HOSTILE = (
     "age [old]",

@@ -14,7 +14,7 @@ from xml.etree import ElementTree
 import pytest
 from PIL import Image
 
-from studies.export import SUFFIXES, TABLES, ExportOptions, export, export_to
+from studies.exports.export import SUFFIXES, TABLES, ExportOptions, export, export_to
 from tests.studies.exports.finished import HOSTILE
 from trainers.errors import InputError
 
@@ -161,8 +161,8 @@ def test_a_failed_export_leaves_the_file_as_it_was(studied, tmp_path):
 def test_live_tables_need_no_numpy_and_no_export_needs_torch(studied):
     code = f"""
 import pathlib, sys
-from studies.export import export, live_tables
-from studies.store import Store
+from studies.exports.export import export, live_tables
+from studies.store.store import Store
 store = Store(pathlib.Path({str(studied.path)!r}))
 live_tables(store, ["bench", "abl"]), live_tables(store, ["tune"])
 assert "numpy" not in sys.modules

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 from rich.cells import cell_len
 
-from studies.tables.latex_text import escape
-from studies.tables.render import render
-from studies.tables.table import Cell, Column, Table, number
+from studies.exports.tables.latex_text import escape
+from studies.exports.tables.render import render
+from studies.exports.tables.table import Cell, Column, Table, number
 from trainers.text import printable
 
 TEXT = st.text(st.sampled_from("ab1 .-+=@|*_`~$&#<>[]()!\\{}%^\"',\n\x1bλ患é"), max_size=12)

@@ -10,11 +10,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from studies import machine
-from studies.export import export_json
-from studies.layout import FORMAT
-from studies.locks import is_held
-from studies.store import Store
+from studies.exports.export import export_json
+from studies.store.host import this_host
+from studies.store.layout import FORMAT
+from studies.store.locks import is_held
+from studies.store.store import Store
 from trainers.atomic import write_json
 
 KEPT = ("store.json", "runs.db", "cohorts/*/*", "studies/*/*", "runs/*/run.json")
@@ -38,11 +38,11 @@ with tempfile.TemporaryDirectory() as scratch:
         "wgeo_tui",
     ]
     subprocess.run([*command, *demo], check=True, stdout=subprocess.DEVNULL)
-    while is_held(store.supervisor_lock(machine.host())):
+    while is_held(store.supervisor_lock(this_host())):
         time.sleep(0.2)
     for path in store.path.rglob("*.json"):
         text = path.read_text().replace(str(store.path), "/store")
-        path.write_text(text.replace(f'"host": "{machine.host()}"', '"host": "elsewhere"'))
+        path.write_text(text.replace(f'"host": "{this_host()}"', '"host": "elsewhere"'))
     store.index.rebuild()
     expected = store.path / "expected.json"
     write_json(expected, {s.name: export_json(store, [s.name]) for s in store.studies()})

@@ -5,9 +5,9 @@ import pydicom
 import pytest
 from PIL import Image
 
-from trainers.images import decode
-from trainers.images.decode import BadImage, decode_image
+from trainers.images.decode import decode_image
 from trainers.images.image_set import Decoding
+from trainers.images.limits import BadImage
 
 GREY = np.arange(256, dtype=np.uint8).reshape(16, 16)
 COLOUR = np.stack([GREY, GREY.T, 255 - GREY], axis=2)
@@ -99,6 +99,6 @@ def test_what_is_no_picture_is_named(content, message):
 
 @pytest.mark.parametrize("kind", ["PNG", "npy", "MONOCHROME2"])
 def test_the_limit_on_pixels(monkeypatch, kind):
-    monkeypatch.setattr(decode, "MAX_PIXELS", 200)
+    monkeypatch.setattr("trainers.images.limits.MAX_PIXELS", 200)
     with pytest.raises(BadImage, match="limit of 200"):
         pixels(SAME_PICTURE[kind])

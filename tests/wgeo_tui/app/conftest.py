@@ -3,8 +3,8 @@ import shutil
 
 import pytest
 
-from studies.processes import wake
-from studies.store import Store
+from studies.queue import wake
+from studies.store.store import Store
 from tests.wgeo_tui.app.stores import busy_store
 
 

@@ -7,8 +7,8 @@ from contextlib import asynccontextmanager
 from textual import events
 from textual.keys import _character_to_key, key_to_character
 
-from studies.machine import Gpus
-from studies.store import Store
+from studies.devices.machine import Gpus
+from studies.store.store import Store
 from wgeo_tui.app.application import WgeoApp
 from wgeo_tui.app.machine_strip import Load
 
@@ -76,8 +76,8 @@ class User:
         await self.until(lambda: text in self.screen)
 
     async def refreshed(self):
-        revision = self.app.store.revision()
-        await self.until(lambda: self.app.watcher._revision >= revision)
+        revision = self.app.live.store.revision()
+        await self.until(lambda: self.app.live.watcher._revision >= revision)
 
     @property
     def notices(self):

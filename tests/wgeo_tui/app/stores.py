@@ -6,17 +6,18 @@ import itertools
 import numpy as np
 from msgspec.structs import replace
 
-from studies import event_log, protocols
-from studies.queueing import queue_members, queue_run
-from studies.records import CohortRef, Placement, Study
-from studies.requests import parse_request
-from studies.store import Store
+from studies.plans import protocols
+from studies.plans.queueing import queue_members, queue_run
+from studies.plans.requests import parse_request
+from studies.store import event_log
+from studies.store.records import CohortRef, Placement, Study
+from studies.store.store import Store
 from trainers import events
 from trainers.cohorts.load import load_cohort
 from trainers.cohorts.snapshot import save_cohort
-from trainers.config import resolve
 from trainers.metrics.evaluate import evaluate, fit_thresholds
-from trainers.predictions import save_scores
+from trainers.settings.config import resolve
+from trainers.training.score_files import save_scores
 
 ELSEWHERE = Placement(host="another-host", cores=1)
 """No supervisor here will launch work that is placed there."""

@@ -131,7 +131,7 @@ def test_the_theme_suits_the_terminal(monkeypatch):
 
 _HEAVY_IMPORTS = """
 import asyncio, sys
-from studies.store import Store
+from studies.store.store import Store
 from tests.wgeo_tui.app.driver import opened
 
 def loaded():

@@ -3,7 +3,7 @@ import shlex
 from msgspec.structs import replace
 from typer.testing import CliRunner
 
-from studies.requests import KIND_OPTIONS, options_of
+from studies.plans.requests import KIND_OPTIONS, options_of
 from tests.wgeo_tui.app.driver import LARGE, opened
 from wgeo_tui.app.launch.draft import Draft
 from wgeo_tui.cli.main import app as wgeo

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from typer.main import get_command
 
-from studies.export import ExportOptions, export, export_json
+from studies.exports.export import ExportOptions, export, export_json
 from tests.wgeo_tui.app.driver import LARGE, opened
 from wgeo_tui.app.tools.commands import read_command
 from wgeo_tui.app.tools.screens import TOOLS
@@ -118,9 +118,10 @@ def test_every_command_has_a_form_or_a_place_in_a_tab():
         f"{name} {part}".strip()
         for name, command in get_command(wgeo).commands.items()
         for part in getattr(command, "commands", [""])
+        if not command.hidden
     }
     assert names == in_tabs | set(TOOLS)
     for name in TOOLS:
         command = read_command(name)
         assert command.summary
-        assert all(parameter.field.help for parameter in command.parameters)
+        assert all(parameter.help for parameter in command.parameters)

@@ -1,7 +1,7 @@
 import re
 
-from studies.machine import Gpu, Gpus
-from studies.store import Store
+from studies.devices.machine import Gpu, Gpus
+from studies.store.store import Store
 from tests.wgeo_tui.app.driver import LARGE, opened
 from tests.wgeo_tui.app.stores import Stage
 from trainers.metrics.reading import standings
@@ -147,7 +147,7 @@ async def test_stops_resumes_and_deletes_while_a_second_app_watches(stage, super
         await user.press("d")
         await user.press("y")
         assert not stage.store.runs([queued])
-        await watcher.until(lambda: queued not in watcher.app.snapshot.runs)
+        await watcher.until(lambda: queued not in watcher.app.live.snapshot.runs)
 
 
 async def test_deleting_a_study_spares_the_runs_of_another(stage):

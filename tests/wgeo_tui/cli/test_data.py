@@ -3,7 +3,7 @@ import tomllib
 import pytest
 
 from tests import layouts
-from trainers.cohorts.draft import draft_dataset_file
+from trainers.cohorts.drafting.draft import draft_dataset_file
 from trainers.cohorts.load import load_cohort
 from trainers.cohorts.synthetic import write_demo_cohort
 

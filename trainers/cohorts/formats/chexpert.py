@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from trainers.cohorts.columns import Column
 from trainers.cohorts.formats.format import Format, Source, chest_findings, find_file
 from trainers.cohorts.inputs import resolve_path
 from trainers.cohorts.selection import Selection
-from trainers.cohorts.spelling import quoted
-from trainers.cohorts.table import read_table
 from trainers.errors import InputError
+from trainers.sheets.columns import TextColumn
+from trainers.sheets.spelling import quoted
+from trainers.sheets.table import read_table
 
 _TABLES = ("train.csv*", "CheXpert-v1.0*/train.csv*")
 _DEMOGRAPHICS = ("CHEXPERT?DEMO.*", "*/CHEXPERT?DEMO.*", "../CHEXPERT?DEMO.*")
@@ -51,7 +51,7 @@ def _demographics(source: Source) -> Path | None:
     return resolve_path(source.root, given) if given else find_file(source.root, *_DEMOGRAPHICS)
 
 
-def _check_paths(paths: Column) -> None:
+def _check_paths(paths: TextColumn) -> None:
     for index, path in enumerate(paths.values):
         parts = path.split("/")
         if len(parts) < 4 or not parts[2].startswith("patient"):

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from trainers.cohorts.columns import Table
 from trainers.cohorts.dataset_file import DatasetFile
 from trainers.cohorts.inputs import resolve_path
 from trainers.cohorts.selection import Selection
-from trainers.cohorts.table import read_table
 from trainers.errors import InputError
 from trainers.images.survey import Progress
+from trainers.sheets.columns import SourceTable
+from trainers.sheets.table import read_table
 
 PROTOCOL = {
     "weights": "pretrained",
@@ -33,7 +33,7 @@ class Source:
     numbers: tuple[str, ...]
     progress: Progress | None
 
-    def read(self, path: Path, *required: str, also: tuple[str, ...] = ()) -> Table:
+    def read(self, path: Path, *required: str, also: tuple[str, ...] = ()) -> SourceTable:
         """The `required` columns, and whichever of the others this table has."""
         return read_table(
             path,

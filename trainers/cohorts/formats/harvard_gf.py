@@ -8,15 +8,16 @@ from zipfile import ZipFile
 import numpy as np
 
 from trainers.cohorts.cohort import SPLITS
-from trainers.cohorts.columns import Column, Table, find_columns
 from trainers.cohorts.formats.format import PROTOCOL, Format, Paper, Source, find_file
 from trainers.cohorts.selection import Selection
-from trainers.cohorts.spelling import listed, quoted, value_key
 from trainers.cohorts.splits import SPLIT_WORDS, draw_splits, parse_splits
-from trainers.cohorts.table import read_table
 from trainers.errors import InputError
-from trainers.images.decode import BadImage, read_array
+from trainers.images.decode import read_array
+from trainers.images.limits import BadImage
 from trainers.images.survey import describe_problems
+from trainers.sheets.columns import SourceTable, TextColumn, find_columns
+from trainers.sheets.spelling import listed, quoted, value_key
+from trainers.sheets.table import read_table
 from trainers.text import counted
 
 _FILES = ("data_*.npz", "*/data_*.npz", "Dataset/*/data_*.npz")
@@ -77,7 +78,7 @@ def _files(root: Path) -> list[Path]:
     )
 
 
-def _scalars(source: Source, files: list[Path]) -> tuple[Table, dict[int, str]]:
+def _scalars(source: Source, files: list[Path]) -> tuple[SourceTable, dict[int, str]]:
     """A table of the single values in each file, and the files that could not be read."""
     wanted = {"male", *source.columns}
     records, problems = [], {}
@@ -94,8 +95,10 @@ def _scalars(source: Source, files: list[Path]) -> tuple[Table, dict[int, str]]:
         records.append(record)
     names = tuple(dict.fromkeys(name for record in records for name in record))
     rows = np.zeros(len(files), np.int32)
-    columns = {n: Column.of(n, source.root, (r.get(n, "") for r in records), rows) for n in names}
-    return Table(source.root, names, rows, columns), problems
+    columns = {
+        n: TextColumn.of(n, source.root, (r.get(n, "") for r in records), rows) for n in names
+    }
+    return SourceTable(source.root, names, rows, columns), problems
 
 
 def _single_values(file: Path, wanted: Iterable[str]) -> dict[str, str]:
@@ -127,7 +130,7 @@ def _join_summary(selection: Selection, source: Source) -> None:
         )
 
 
-def _races(column: Column) -> Column:
+def _races(column: TextColumn) -> TextColumn:
     for index, value in enumerate(column.values):
         if value_key(value).isdigit() and value_key(value) not in _RACES:
             raise InputError(
@@ -138,7 +141,7 @@ def _races(column: Column) -> Column:
     return column.mapped("race", lambda value: _RACES.get(value_key(value), value))
 
 
-def _splits(selection: Selection, files: list[Path]) -> Column:
+def _splits(selection: Selection, files: list[Path]) -> TextColumn:
     """From the folders; else from the summary; else with validation drawn from training."""
     table = selection.table
     codes = np.array([SPLIT_WORDS.get(value_key(file.parent.name), -1) for file in files])
@@ -158,7 +161,7 @@ def _splits(selection: Selection, files: list[Path]) -> Column:
         selection.warnings.append(
             "There is no validation folder, so an eighth of the training files serve instead."
         )
-    return Column.of("split", table.path, np.take(SPLITS, codes).tolist(), table.rows)
+    return TextColumn.of("split", table.path, np.take(SPLITS, codes).tolist(), table.rows)
 
 
 HARVARD_GF = Format(

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trainers.cohorts.assembly import parse_label
-from trainers.cohorts.columns import Column, Table
 from trainers.cohorts.dataset_file import DatasetFile
 from trainers.cohorts.formats.format import (
     PROTOCOL,
@@ -19,9 +18,10 @@ from trainers.cohorts.formats.format import (
 )
 from trainers.cohorts.inputs import resolve_path
 from trainers.cohorts.selection import Selection
-from trainers.cohorts.spelling import listed, quoted, tidy
-from trainers.cohorts.table import read_table
 from trainers.errors import InputError
+from trainers.sheets.columns import SourceTable, TextColumn
+from trainers.sheets.spelling import listed, quoted, tidy
+from trainers.sheets.table import read_table
 
 _METADATA = "mimic-cxr-*-metadata.csv*"
 _MODULES = ("", "hosp/", "core/")
@@ -122,7 +122,7 @@ def _collapse(recorded: str) -> str:
     return next((prefix for prefix in prefixes if text.startswith(prefix)), text)
 
 
-def _ages(table: Table) -> Column:
+def _ages(table: SourceTable) -> TextColumn:
     dates = table["StudyDate"]
     years = []
     for index, date in enumerate(dates.values):
@@ -133,7 +133,7 @@ def _ages(table: Table) -> Column:
     ages = table.numbers("anchor_age") + dates.spread(years, float) - table.numbers("anchor_year")
     distinct, codes = np.unique(ages, return_inverse=True)
     values = ["" if np.isnan(age) else f"{age:g}" for age in distinct]
-    return Column("age", table.path, values, codes.astype(np.int32), table.rows)
+    return TextColumn("age", table.path, values, codes.astype(np.int32), table.rows)
 
 
 def _keep_findings(selection: Selection, spec: DatasetFile) -> None:

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from trainers.cohorts.cohort import SPLITS
-from trainers.cohorts.columns import Column, Table
 from trainers.cohorts.formats.format import Format, Source, find_file
 from trainers.cohorts.selection import Selection
 from trainers.cohorts.splits import draw_splits, id_keys
+from trainers.sheets.columns import SourceTable, TextColumn
 
 _TABLES = ("*Data_Entry_2017*.csv*", "*sample_labels.csv*")
 _IMAGE_FOLDERS = ("images", "images_*/images", "images_*", "sample/images", "sample/sample/images")
@@ -38,7 +38,7 @@ def _images(root: Path) -> dict[str, str]:
     return found
 
 
-def _splits(table: Table, test_list: Path | None) -> Column:
+def _splits(table: SourceTable, test_list: Path | None) -> TextColumn:
     """The official test set if its list is there, and the rest 6 to 1; else 60/10/30."""
     patients = table["Patient ID"]
     # The sample pads the ids that the full sheet does not.
@@ -51,7 +51,9 @@ def _splits(table: Table, test_list: Path | None) -> Column:
         codes = np.where(
             is_test, SPLITS.index("test"), draw_splits(keys, (6, 1, 0))[patients.codes]
         )
-    return Column.of("split", test_list or table.path, np.take(SPLITS, codes).tolist(), table.rows)
+    return TextColumn.of(
+        "split", test_list or table.path, np.take(SPLITS, codes).tolist(), table.rows
+    )
 
 
 NIH = Format(

@@ -6,14 +6,14 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import Binding
 
-from studies.records import CohortRef
-from studies.store import Store
-from studies.tables.cohort import cohort_tables
+from studies.exports.tables.cohort import cohort_tables
+from studies.store.records import CohortRef
 from trainers.cohorts.summary import CohortSummary
 from trainers.text import counted
 from wgeo_tui.app.background import in_background
 from wgeo_tui.app.dialogs.export import ExportDialog
 from wgeo_tui.app.dialogs.exportable import CohortExport
+from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.snapshot import Snapshot
 from wgeo_tui.app.tab import PagedTab
 from wgeo_tui.app.tools.screens import open_tool
@@ -32,8 +32,8 @@ class DataTab(PagedTab):
         Binding("e", "export", "export", tooltip="Export the cohort table"),
     ]
 
-    def __init__(self, store: Store) -> None:
-        super().__init__(store)
+    def __init__(self, live: LiveStore) -> None:
+        super().__init__(live)
         self._page = Page(id="tables")
         self._cohort: CohortRef | None = None
         self._summary: CohortSummary | None = None
@@ -80,7 +80,7 @@ class DataTab(PagedTab):
         )
 
     def action_tool(self, name: str) -> None:
-        open_tool(self.wgeo, name)
+        open_tool(self, name)
 
     def action_export(self) -> None:
         if self._summary:

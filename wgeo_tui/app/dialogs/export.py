@@ -6,7 +6,7 @@ from pathlib import Path
 
 from textual.binding import Binding
 
-from studies.export import FIGURE_FORMATS, SUFFIXES, format_of, write_file
+from studies.exports.export import FIGURE_FORMATS, SUFFIXES, format_of, write_file
 from trainers.errors import InputError
 from trainers.text import counted
 from wgeo_tui.app.background import in_background, tell

@@ -6,13 +6,13 @@ from typing import Any, Protocol, cast
 
 import msgspec
 
-from studies.cohort_export import export_cohort
-from studies.export import FIGURE_FORMATS, FIGURES, FORMATS, TABLES, ExportOptions, export
-from studies.layout import safe_name
-from studies.records import Run, Study
-from studies.store import Store
-from studies.tables.render import TableFormat, render
-from studies.tables.report import report_tables
+from studies.exports.cohort_export import export_cohort
+from studies.exports.export import FIGURE_FORMATS, FIGURES, FORMATS, TABLES, ExportOptions, export
+from studies.exports.tables.render import TableFormat, render
+from studies.exports.tables.report import report_tables
+from studies.store.layout import safe_name
+from studies.store.records import Run, Study
+from studies.store.store import Store
 from trainers.cohorts.summary import CohortSummary
 from wgeo_tui.app.runs.history import Shown
 from wgeo_tui.app.widgets.form import Field

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from studies.placement import place
-from studies.requests import Request
-from trainers.config import parse_settings, resolve
+from studies.devices.placement import place
+from studies.plans.requests import Request
 from trainers.errors import InputError
-from trainers.options import Value
+from trainers.settings.config import parse_settings, resolve
+from trainers.settings.options import Value
 
 
 class Findings(Struct, frozen=True):

@@ -7,14 +7,14 @@ from typing import cast
 
 from msgspec import Struct
 
-from studies.placement import LOCAL_OPTIONS, SLURM_OPTIONS
-from studies.records import Placement, Run, Study
-from studies.requests import KIND_OPTIONS, Kind, Request, parse_request
+from studies.devices.placement import LOCAL_OPTIONS, SLURM_OPTIONS
+from studies.plans.requests import KIND_OPTIONS, Kind, Request, parse_request
+from studies.store.records import Placement, Run, Study
 from studies.tuning.outcome import Trial
-from trainers.catalogue import METHODS
-from trainers.config import TRAINING_OPTIONS
 from trainers.errors import InputError
-from trainers.options import Option, Value
+from trainers.settings.catalogue import METHODS
+from trainers.settings.config import TRAINING_OPTIONS
+from trainers.settings.options import Option, Value
 from wgeo_tui.app.widgets.form import Field
 from wgeo_tui.app.widgets.paths import brief, typed_path
 

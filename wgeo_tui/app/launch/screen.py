@@ -2,12 +2,11 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rich.text import Text
 from textual.binding import Binding
 
-from studies.requests import Request
+from studies.plans.requests import Request
 from trainers.errors import InputError
 from trainers.text import counted
 from wgeo_tui.app.background import in_background, tell
@@ -16,11 +15,9 @@ from wgeo_tui.app.dialogs.picker import Picker
 from wgeo_tui.app.launch.checks import Findings, examine
 from wgeo_tui.app.launch.draft import Draft
 from wgeo_tui.app.launch.starting import start
+from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.widgets.lettering import plain
 from wgeo_tui.app.widgets.paths import brief, dataset_files
-
-if TYPE_CHECKING:
-    from wgeo_tui.app.application import WgeoApp
 
 
 class LaunchScreen(FormScreen):
@@ -30,9 +27,9 @@ class LaunchScreen(FormScreen):
         Binding("ctrl+y", "copy", "copy command", tooltip="Copy the equivalent command"),
     ]
 
-    def __init__(self, app: "WgeoApp", draft: Draft | None = None) -> None:
-        self._wgeo = app
-        self._known = [brief(cohort.dataset) for cohort in app.snapshot.cohorts.values()]
+    def __init__(self, live: LiveStore, draft: Draft | None = None) -> None:
+        self._live = live
+        self._known = [brief(cohort.dataset) for cohort in live.snapshot.cohorts.values()]
         draft = draft or Draft({"dataset": next(iter(self._known), "")})
         super().__init__("launch", draft.fields({}), draft.values)
         self._findings = Findings()
@@ -56,7 +53,7 @@ class LaunchScreen(FormScreen):
         elif not self._launching:
             self._launching = True
             self._say(plain("Reading the cohort…", "cyan"), request)
-            start(self._wgeo, request, self._progress, self.close, self._refused)
+            start(self._live, request, self._progress, self.close, self._refused)
 
     def action_pick(self) -> None:
         def offer(nearby: list[str]) -> None:
@@ -86,7 +83,7 @@ class LaunchScreen(FormScreen):
             return None, str(error)
 
     def _command(self, request: Request) -> str:
-        store = brief(self._wgeo.store.path)
+        store = brief(self._live.store.path)
         return request.command_line + f" --store {shlex.quote(store)}" * (store != "wgeo-runs")
 
     def _found(self, findings: Findings) -> None:
@@ -118,4 +115,4 @@ class LaunchScreen(FormScreen):
         if self.is_active:
             self._say(plain(f"✗ {problem}", "red"), None)
         else:
-            tell(self._wgeo, problem, "error")
+            tell(self._live.app, problem, "error")

@@ -4,19 +4,20 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from studies.requests import Request
+from studies.plans.requests import Request
 from trainers.text import counted
 from wgeo_tui.app.background import tell
+from wgeo_tui.app.live_store import LiveStore
+from wgeo_tui.app.tab import ShowTab
 
 if TYPE_CHECKING:
-    from studies.submit import Submitted
-    from wgeo_tui.app.application import WgeoApp
+    from studies.queue.submit import Submitted
 
 _MOST_WARNINGS = 2
 
 
 def start(
-    app: "WgeoApp",
+    live: LiveStore,
     request: Request,
     progress: Callable[[int, int], object],
     queued: Callable[[], object],
@@ -28,12 +29,12 @@ def start(
         nonlocal reported
         if time.monotonic() - reported > 0.25:
             reported = time.monotonic()
-            app.call_later(progress, done, total)
+            live.app.call_later(progress, done, total)
 
     def work() -> "Submitted":
-        from studies.submit import submit
+        from studies.queue.submit import submit
 
-        return submit(app.store, request, report)
+        return submit(live.store, request, report)
 
     def then(submitted: "Submitted") -> None:
         queued()
@@ -41,31 +42,34 @@ def start(
         active = sum(run.active for run in runs)
         reused = f" {counted(len(runs) - active, 'run')} reused." * (active < len(runs))
         searching = submitted.study is not None and submitted.study.searching
-        tell(app, "Tuning has begun." if searching else f"{counted(active, 'run')} queued.{reused}")
+        tell(
+            live.app,
+            "Tuning has begun." if searching else f"{counted(active, 'run')} queued.{reused}",
+        )
         warnings = submitted.warnings[::-1]  # the request's own come last, and matter most here
         for warning in warnings[:_MOST_WARNINGS]:
-            tell(app, warning, "warning")
+            tell(live.app, warning, "warning")
         if more := warnings[_MOST_WARNINGS:]:
-            tell(app, f"{counted(len(more), 'more warning')}: see the Data tab.", "warning")
-        _show(app, submitted)
+            tell(live.app, f"{counted(len(more), 'more warning')}: see the Data tab.", "warning")
+        _show(live, submitted)
 
-    app.change_store(work, then, refused)
+    live.change(work, then, refused)
 
 
-def start_demo(app: "WgeoApp") -> None:
+def start_demo(live: LiveStore) -> None:
     def work() -> "list[Submitted]":
-        from studies.demo import queue_demo
+        from studies.queue.demo import queue_demo
 
-        return queue_demo(app.store)
+        return queue_demo(live.store)
 
-    tell(app, "Drawing a synthetic cohort and queueing the demo…")
-    app.change_store(work, lambda submitted: _show(app, submitted[0]))
+    tell(live.app, "Drawing a synthetic cohort and queueing the demo…")
+    live.change(work, lambda submitted: _show(live, submitted[0]))
 
 
-def _show(app: "WgeoApp", submitted: "Submitted") -> None:
+def _show(live: LiveStore, submitted: "Submitted") -> None:
     study = submitted.study
     first = next((run for run in submitted.runs if run.active), None) or next(
         iter(submitted.runs), None
     )
     key = study.name if study else "", first.id if first else ""
-    app.call_later(app.action_tab, "tune" if study and study.plan else "runs", key)
+    live.app.post_message(ShowTab("tune" if study and study.plan else "runs", key))

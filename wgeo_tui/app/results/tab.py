@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 from textual.app import ComposeResult
 from textual.binding import Binding
 
-from studies.export import TABLES, ExportOptions, export_tables, live_tables
-from studies.records import Study
-from studies.store import Store
-from studies.tables.table import Table
+from studies.exports.export import TABLES, ExportOptions, export_tables, live_tables
+from studies.exports.tables.table import Table
+from studies.store.records import Study
 from wgeo_tui.app.background import in_background, tell
 from wgeo_tui.app.dialogs.export import ExportDialog
 from wgeo_tui.app.dialogs.exportable import USUAL, StudyExport
+from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.snapshot import Key, Snapshot
 from wgeo_tui.app.tab import PagedTab
 from wgeo_tui.app.widgets.lettering import dotted, plain
@@ -34,8 +34,8 @@ class ResultsTab(PagedTab):
         Binding("space", "mark", "stack", tooltip="Keep this study, to stack it with the next"),
     ]
 
-    def __init__(self, store: Store) -> None:
-        super().__init__(store)
+    def __init__(self, live: LiveStore) -> None:
+        super().__init__(live)
         self._page = Page(id="tables")
         self._table = USUAL
         self._split: ReportedSplit = "test"

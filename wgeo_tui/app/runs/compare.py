@@ -1,7 +1,6 @@
 """Two or more runs together, kept up to date while they train."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 from rich.console import RenderableType
@@ -12,6 +11,7 @@ from trainers.events import Epoch
 from trainers.metrics.report import JOINT
 from wgeo_tui.app.background import in_background, tell
 from wgeo_tui.app.dialogs.sheet import Sheet
+from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.runs.comparison import comparison_tables
 from wgeo_tui.app.runs.curves import by_epoch
 from wgeo_tui.app.runs.history import History, Shown, Viewpoint, read_history, stage
@@ -20,9 +20,6 @@ from wgeo_tui.app.widgets.chart import Chart, grid, lettered
 from wgeo_tui.app.widgets.lettering import dotted, plain
 from wgeo_tui.app.widgets.tables import stacked
 
-if TYPE_CHECKING:
-    from wgeo_tui.app.application import WgeoApp
-
 
 class CompareScreen(Sheet):
     BINDINGS = [
@@ -30,15 +27,15 @@ class CompareScreen(Sheet):
         Binding("b", "label", "label", tooltip="Show the next label"),
     ]
 
-    def __init__(self, app: "WgeoApp", entries: Sequence[Entry], view: Viewpoint) -> None:
+    def __init__(self, live: LiveStore, entries: Sequence[Entry], view: Viewpoint) -> None:
         super().__init__("compare")
-        self._wgeo, self._entries, self._view = app, entries, replace(view, epoch=None)
+        self._live, self._entries, self._view = live, entries, replace(view, epoch=None)
         self._histories: Sequence[History] = ()
         self._stages: object = None
 
     def on_mount(self) -> None:
-        self._wgeo.changed.subscribe(self, self._follow)
-        self._follow(self._wgeo.snapshot)
+        self._live.changed.subscribe(self, self._follow)
+        self._follow(self._live.snapshot)
 
     def action_split(self) -> None:
         if untested := [history for history in self._histories if not history.reports.test]:
@@ -56,7 +53,7 @@ class CompareScreen(Sheet):
     def _follow(self, snapshot: Snapshot) -> None:
         entries = [snapshot.find(entry.key) or entry for entry in self._entries]
         if (stages := list(map(stage, entries))) != self._stages:
-            self._stages, store = stages, self._wgeo.store
+            self._stages, store = stages, self._live.store
             in_background(
                 self, lambda: [read_history(store, e) for e in entries], self._draw, latest="runs"
             )

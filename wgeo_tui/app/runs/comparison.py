@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from string import ascii_lowercase
 
-from studies.records import Run
-from studies.tables.report import heading
-from studies.tables.table import UNDEFINED, Cell, Column, Table, decimal
+from studies.exports.tables.report import heading
+from studies.exports.tables.table import UNDEFINED, Cell, Column, Table, decimal
+from studies.store.records import Run
 from trainers.metrics.reading import SYNTHETIC
 from trainers.metrics.report import JOINT
 from wgeo_tui.app.runs.history import Shown

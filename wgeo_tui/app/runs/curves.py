@@ -5,7 +5,7 @@ from functools import partial
 
 from rich.text import Text
 
-from studies.tables.table import decimal
+from studies.exports.tables.table import decimal
 from trainers.events import Epoch
 from trainers.metrics.report import JOINT
 from wgeo_tui.app.runs.history import History, Shown

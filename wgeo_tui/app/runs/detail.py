@@ -7,9 +7,9 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Vertical
 
-from studies.progress import duration
-from studies.records import Run
-from studies.store import Store
+from studies.queue.progress import duration
+from studies.store.records import Run
+from studies.store.store import Store
 from wgeo_tui.app.background import in_background, tell
 from wgeo_tui.app.runs.curves import curves
 from wgeo_tui.app.runs.history import History, Shown, Viewpoint, read_history, stage

@@ -4,8 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
-from studies.store import Reports, Store
-from studies.tables.table import decimal
+from studies.exports.tables.table import decimal
+from studies.store.store import Reports, Store
 from trainers.events import Epoch
 from trainers.metrics.report import LabelReport, Report
 from wgeo_tui.app.snapshot import Entry

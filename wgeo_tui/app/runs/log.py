@@ -5,8 +5,8 @@ from pathlib import Path
 
 from rich.text import Text
 
-from studies.records import Run
-from studies.store import Store
+from studies.store.records import Run
+from studies.store.store import Store
 from wgeo_tui.app.background import in_background
 from wgeo_tui.app.dialogs.sheet import Sheet
 from wgeo_tui.app.widgets.lettering import plain

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from rich.console import RenderableType
 from rich.text import Text
 
-from studies.progress import duration
+from studies.queue.progress import duration
 from wgeo_tui.app.snapshot import Group
 from wgeo_tui.app.widgets.lettering import STATUS, dotted, fit, hints, meter, plain
 

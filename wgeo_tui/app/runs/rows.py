@@ -6,8 +6,8 @@ from typing import Any
 
 from rich.text import Text
 
-from studies.progress import duration
-from studies.records import Run, describe
+from studies.queue.progress import duration
+from studies.store.records import Run, describe
 from wgeo_tui.app.snapshot import Entry, Group
 from wgeo_tui.app.widgets.lettering import STATUS, fit, meter, plain, short, spread
 

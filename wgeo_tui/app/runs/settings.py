@@ -2,10 +2,10 @@
 
 from rich.text import Text
 
-from studies.records import Run
-from studies.store import Store
-from studies.tables.table import Table
-from studies.tables.terminal import TerminalTable
+from studies.exports.tables.table import Table
+from studies.exports.tables.terminal import TerminalTable
+from studies.store.records import Run
+from studies.store.store import Store
 from wgeo_tui.app.dialogs.sheet import Sheet
 from wgeo_tui.app.launch.draft import clone_of
 from wgeo_tui.app.widgets.lettering import plain

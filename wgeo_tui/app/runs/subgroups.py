@@ -6,8 +6,8 @@ from itertools import groupby
 
 from rich.text import Text
 
-from studies.tables.report import heading
-from studies.tables.table import UNDEFINED, decimal
+from studies.exports.tables.report import heading
+from studies.exports.tables.table import UNDEFINED, decimal
 from trainers.metrics.reading import (
     SYNTHETIC,
     Extreme,

@@ -7,13 +7,13 @@ from textual.binding import Binding
 from textual.containers import Vertical
 from textual.widgets import Input
 
-from studies.store import Store
 from wgeo_tui.app.background import tell
+from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.runs.detail import RunDetail
 from wgeo_tui.app.runs.run_list import RunList
 from wgeo_tui.app.runs.welcome import Welcome
 from wgeo_tui.app.snapshot import Entry, Group, Key, Snapshot
-from wgeo_tui.app.tab import Tab
+from wgeo_tui.app.tab import ShowTab, Tab
 
 _MOST_COMPARED = 8
 
@@ -42,9 +42,13 @@ class RunsTab(Tab):
         Binding("escape", "back", "Clear the zoom, the filter and the marks", show=False),
     ]
 
-    def __init__(self, store: Store) -> None:
-        super().__init__(store)
-        self.list, self.detail, self._welcome = RunList(), RunDetail(store), Welcome(store)
+    def __init__(self, live: LiveStore) -> None:
+        super().__init__(live)
+        self.list, self.detail, self._welcome = (
+            RunList(),
+            RunDetail(self.store),
+            Welcome(self.store),
+        )
         self._side = Vertical(self.list, id="run-side")
         self._filter: Input | None = None
 
@@ -122,10 +126,10 @@ class RunsTab(Tab):
     def action_zoom(self) -> None:
         self._zoom("zoom-table")
 
-    async def action_curves(self) -> None:
+    def action_curves(self) -> None:
         row = self.list.current
         if isinstance(row, Group) and row.study:
-            await self.wgeo.action_tab("tune" if row.study.plan else "results", row.key)
+            self.post_message(ShowTab("tune" if row.study.plan else "results", row.key))
         else:
             self._zoom("zoom-curves")
 
@@ -133,7 +137,7 @@ class RunsTab(Tab):
         from wgeo_tui.app import controls
 
         if row := self.list.current:
-            controls.VERBS[verb](self.wgeo, row)
+            controls.VERBS[verb](self.live, row)
 
     def action_log(self) -> None:
         from wgeo_tui.app.runs.log import LogScreen
@@ -152,7 +156,7 @@ class RunsTab(Tab):
         from wgeo_tui.app.launch.screen import LaunchScreen
 
         if entry := self._entry():
-            self.app.push_screen(LaunchScreen(self.wgeo, clone_of(entry.run)))
+            self.app.push_screen(LaunchScreen(self.live, clone_of(entry.run)))
 
     def action_threshold(self) -> None:
         from wgeo_tui.app.runs.threshold import ThresholdScreen
@@ -179,7 +183,7 @@ class RunsTab(Tab):
 
         entries = self.list.compared()
         if 2 <= len(entries) <= _MOST_COMPARED:
-            self.app.push_screen(CompareScreen(self.wgeo, entries, self.detail.view))
+            self.app.push_screen(CompareScreen(self.live, entries, self.detail.view))
         else:
             tell(self, f"Mark 2 to {_MOST_COMPARED} runs with space, then press c.")
 

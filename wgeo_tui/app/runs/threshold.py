@@ -10,8 +10,8 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.screen import Screen
 
-from studies.store import Store
-from studies.tables.table import decimal
+from studies.exports.tables.table import decimal
+from studies.store.store import Store
 from trainers.metrics.report import Report
 from wgeo_tui.app.background import in_background
 from wgeo_tui.app.runs.history import History, Shown
@@ -22,7 +22,7 @@ from wgeo_tui.app.widgets.lettering import dotted, fit, plain
 from wgeo_tui.app.widgets.page import Drawing, Page
 
 if TYPE_CHECKING:
-    from studies.operating_points import Scored
+    from studies.results.operating_points import Scored
 
 
 class _Sweep(Struct, frozen=True):
@@ -134,7 +134,7 @@ class ThresholdScreen(Screen[None]):
 
 
 def _read_sweep(store: Store, run_id: str, shown: Shown) -> _Sweep:
-    from studies.operating_points import read_scored
+    from studies.results.operating_points import read_scored
 
     scored = read_scored(store, run_id, shown.split, shown.epoch, shown.report.thresholds)
     label = list(shown.report.labels).index(shown.label_name)

@@ -3,7 +3,7 @@
 from rich.text import Text
 from textual.binding import Binding
 
-from studies.store import Store
+from studies.store.store import Store
 from wgeo_tui.app.widgets.lettering import plain
 from wgeo_tui.app.widgets.page import Page
 

@@ -9,21 +9,20 @@ import shlex
 import subprocess
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from textual.binding import Binding
 
-from studies.processes.wake import python_module
+from studies.processes.spawning import python_module
+from studies.store.store import Store
 from trainers.errors import InputError
 from wgeo_tui.app.background import in_background, tell
 from wgeo_tui.app.dialogs.form_screen import FormScreen
 from wgeo_tui.app.dialogs.sheet import Sheet
 from wgeo_tui.app.runs.log import text_lines
-from wgeo_tui.app.tools.commands import Command, read_command
+from wgeo_tui.app.tab import Tab
+from wgeo_tui.app.tools.commands import fields_of, read_command, words_of
 from wgeo_tui.app.widgets.lettering import plain
-
-if TYPE_CHECKING:
-    from wgeo_tui.app.application import WgeoApp
+from wgeo_tui.forms import Command
 
 TOOLS = {
     "data check": "Check a dataset file",
@@ -40,12 +39,12 @@ TOOLS = {
 }
 
 
-def open_tool(app: "WgeoApp", name: str) -> None:
-    known = app.tab.context()
+def open_tool(tab: Tab, name: str) -> None:
+    app, known = tab.app, tab.context()
     in_background(
         app,
         lambda: read_command(name),
-        lambda command: app.push_screen(ToolScreen(app, command, known)),
+        lambda command: app.push_screen(ToolScreen(tab.store, command, known)),
         latest="tool",
     )
 
@@ -53,13 +52,13 @@ def open_tool(app: "WgeoApp", name: str) -> None:
 class ToolScreen(FormScreen):
     BINDINGS = [Binding("ctrl+s", "run", "run", tooltip="Run the command")]
 
-    def __init__(self, app: "WgeoApp", command: Command, values: Mapping[str, str]) -> None:
-        super().__init__(f"wgeo {command.name}", [p.field for p in command.parameters], values)
-        self._store, self._command = app.store, command
+    def __init__(self, store: Store, command: Command, values: Mapping[str, str]) -> None:
+        super().__init__(f"wgeo {command.name}", fields_of(command), values)
+        self._store, self._command = store, command
 
     def review(self) -> None:
         try:
-            words = self._command.words(self.form.values)
+            words = words_of(self._command, self.form.values)
             line = plain("$ ", "dim") + plain(shlex.join(["wgeo", *words]))
         except InputError as error:
             line = plain(str(error), "yellow")
@@ -67,7 +66,7 @@ class ToolScreen(FormScreen):
 
     def action_run(self) -> None:
         try:
-            words = self._command.words(self.form.values)
+            words = words_of(self._command, self.form.values)
         except InputError as error:
             tell(self, str(error), "error")
         else:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from rich.text import Text
 
-from studies.tables.table import UNDEFINED, decimal
+from studies.exports.tables.table import UNDEFINED, decimal
 from studies.tuning.outcome import Outcome, Trial
-from trainers.config import OPTIONS
+from trainers.settings.config import OPTIONS
 from wgeo_tui.app.widgets.chart import Chart, Series
 from wgeo_tui.app.widgets.lettering import plain
 

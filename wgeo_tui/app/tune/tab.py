@@ -7,10 +7,10 @@ from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Horizontal, Vertical
 
-from studies.records import Study
-from studies.requests import Kind
-from studies.store import Store
-from studies.tables.tuning import trials_basis, tuning_tables
+from studies.exports.tables.tuning import trials_basis, tuning_tables
+from studies.plans.requests import Kind
+from studies.store.records import Study
+from studies.store.store import Store
 from studies.tuning.outcome import Outcome, Trial, baseline_chance, outcome
 from wgeo_tui.app import controls
 from wgeo_tui.app.background import in_background, tell
@@ -18,8 +18,9 @@ from wgeo_tui.app.dialogs.export import ExportDialog
 from wgeo_tui.app.dialogs.exportable import StudyExport
 from wgeo_tui.app.launch.draft import from_trial
 from wgeo_tui.app.launch.screen import LaunchScreen
+from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.snapshot import Snapshot
-from wgeo_tui.app.tab import PagedTab
+from wgeo_tui.app.tab import PagedTab, ShowTab
 from wgeo_tui.app.tune.pareto import pareto_chart, trial_heads, trial_line
 from wgeo_tui.app.widgets.lettering import dotted, plain
 from wgeo_tui.app.widgets.line_list import LineList
@@ -37,8 +38,8 @@ class TuneTab(PagedTab):
         Binding("r", "control('resume')", "resume", tooltip="Resume the study"),
     ]
 
-    def __init__(self, store: Store) -> None:
-        super().__init__(store)
+    def __init__(self, live: LiveStore) -> None:
+        super().__init__(live)
         self._plot, self._heads = Drawing(id="pareto"), Drawing(id="trial-heads")
         self._trials = LineList[Trial](lambda trial: trial.number, self._line, id="trials")
         self._verdict = Page(id="verdict")
@@ -109,11 +110,11 @@ class TuneTab(PagedTab):
         elif kind == "ablate" and found.plan.base.method != "wgeo":
             tell(self, "An ablation takes wgeo's two terms apart. Press b for a benchmark.")
         else:
-            self.app.push_screen(LaunchScreen(self.wgeo, from_trial(found.study, trial, kind)))
+            self.app.push_screen(LaunchScreen(self.live, from_trial(found.study, trial, kind)))
 
-    async def action_open(self) -> None:
+    def action_open(self) -> None:
         if self._outcome and (trial := self._trials.current):
-            await self.wgeo.action_tab("runs", (self._outcome.study.name, trial.runs[0]))
+            self.post_message(ShowTab("runs", (self._outcome.study.name, trial.runs[0])))
 
     def action_export(self) -> None:
         if self._outcome:
@@ -121,7 +122,7 @@ class TuneTab(PagedTab):
 
     def action_control(self, verb: str) -> None:
         if self.pager.chosen:
-            controls.VERBS[verb](self.wgeo, self.wgeo.snapshot.groups[self.pager.chosen])
+            controls.VERBS[verb](self.live, self.live.snapshot.groups[self.pager.chosen])
 
 
 def _read(store: Store, study: Study) -> tuple[Outcome, float | None]:

@@ -6,8 +6,8 @@ from typing import Literal
 
 from rich.text import Text
 
-from studies.records import Status
-from studies.tables.table import decimal
+from studies.exports.tables.table import decimal
+from studies.store.records import Status
 from trainers.text import printable
 
 STATUS: dict[Status, tuple[str, str]] = {

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from rich.console import RenderableType
 from rich.text import Text
 
-from studies.tables.table import Table
-from studies.tables.terminal import TerminalTable
+from studies.exports.tables.table import Table
+from studies.exports.tables.terminal import TerminalTable
 
 
 def stacked(tables: Iterable[Table]) -> list[RenderableType]:

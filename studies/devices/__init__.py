@@ -1,0 +1,1 @@
+"""The machine's cores and GPUs, and which run gets which."""

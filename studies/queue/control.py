@@ -1,0 +1,141 @@
+"""Stop, resume and delete runs and studies."""
+
+import shutil
+import time
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from studies.devices.placement import place
+from studies.processes.spawning import STOP_GRACE
+from studies.queue.wake import wake
+from studies.store.host import this_host
+from studies.store.layout import StoreError
+from studies.store.records import Placement, Run, Study
+from studies.store.store import Store
+from trainers.settings.options import Value
+
+if TYPE_CHECKING:
+    from studies.store.ledger import Ledger
+
+Target = Run | Study
+
+
+def stop(store: Store, targets: Sequence[Target]) -> list[Run]:
+    """Returns the runs that were active. A running one saves a checkpoint and then leaves."""
+    with store.write() as ledger:
+        stopped = _stop(ledger, targets, _owned(ledger, targets, deleting=False))
+    wake(store)
+    return stopped
+
+
+def resume(
+    store: Store, targets: Sequence[Target], where: Mapping[str, Value] | None = None
+) -> list[Run]:
+    """Take up whatever was stopped or failed, and return the runs now active.
+
+    `where` holds placement options. Without them, work stays on its devices or cluster.
+    """
+    from studies.plans.queueing import queue_members, requeue
+
+    def placed(old: Placement) -> Placement:
+        stays = old.host == this_host() or (old.slurm and shutil.which("sbatch"))
+        return old if stays and not where else place(where or {})
+
+    runs = []
+    with store.write() as ledger:
+        for target in targets:
+            if isinstance(target, Run):
+                if run := ledger.run(target.id):
+                    runs.append(requeue(ledger, run, placed(run.order.placement)))
+            elif study := ledger.study(target.name):
+                plan = study.plan and replace(
+                    study.plan, state="running", note="", deadline=None, resumed_at=len(study.arms)
+                )
+                study = replace(study, stopped=False, plan=plan, placement=placed(study.placement))
+                runs += queue_members(ledger, study, study.members)
+    wake(store)
+    return list({run.id: run for run in runs if run.active}.values())
+
+
+def doomed(store: Store, targets: Sequence[Target]) -> list[str]:
+    """The ids of the runs that `delete` would remove."""
+    with store.write() as ledger:
+        return [run.id for run in _owned(ledger, targets, deleting=True)]
+
+
+def delete(store: Store, targets: Sequence[Target]) -> list[str]:
+    """Remove the targets, after stopping them and waiting for their workers. Returns run ids."""
+    with store.write() as ledger:
+        stopping = _stop(ledger, targets, _owned(ledger, targets, deleting=True))
+    wait_until_stopped(store, stopping)
+    with store.write() as ledger:
+        runs = _owned(ledger, targets, deleting=True)
+        if busy := [run.id for run in runs if run.slot]:
+            raise StoreError(
+                f"Run {busy[0]} has not stopped yet, so nothing is deleted. Try again."
+            )
+        for target in targets:
+            if isinstance(target, Study):
+                ledger.remove_study(target.name)
+        for run in runs:
+            ledger.remove_run(run.id)
+    shutil.rmtree(store.path / "trash", ignore_errors=True)
+    _forget_cohorts(store, {target.cohort.fingerprint for target in targets})
+    return [run.id for run in runs]
+
+
+def wait_until_stopped(store: Store, runs: Sequence[Run]) -> list[Run]:
+    """The runs' states once their workers have left, or once it is clear that they will not."""
+    deadline = time.monotonic() + 2 * STOP_GRACE
+    while True:
+        latest = store.runs(run.id for run in runs)
+        if not any(run.slot and run.order.stop for run in latest) or time.monotonic() > deadline:
+            return latest
+        wake(store)
+        time.sleep(0.2)
+
+
+def _owned(ledger: "Ledger", targets: Sequence[Target], *, deleting: bool) -> list[Run]:
+    """The runs named, and those of the named studies that nothing else uses."""
+    names = {target.name for target in targets if isinstance(target, Study)}
+    own: list[str] = []
+    shared: set[str] = set()
+    for study in ledger.studies().values():
+        if study.name in names:
+            own += study.run_ids
+        elif deleting or not study.stopped:
+            shared.update(study.run_ids)
+    named = [target.id for target in targets if isinstance(target, Run)]
+    found = (ledger.run(run_id) for run_id in dict.fromkeys((*named, *own)))
+    return [
+        run
+        for run in found
+        if run and (run.id in named or not (run.id in shared or run.order.standalone))
+    ]
+
+
+def _stop(ledger: "Ledger", targets: Sequence[Target], runs: list[Run]) -> list[Run]:
+    from studies.plans.queueing import release_if_stranded
+
+    for target in targets:
+        if isinstance(target, Study) and (study := ledger.study(target.name)):
+            ledger.save_study(replace(study, stopped=True))
+    stopped = []
+    for run in runs:
+        run = release_if_stranded(ledger, run, this_host())
+        if run.active:
+            run = ledger.reorder(run, replace(run.order, stop=True))
+            stopped.append(
+                ledger.put(replace(run, note="stopping")) if run.slot else ledger.settle(run)
+            )
+    return stopped
+
+
+def _forget_cohorts(store: Store, fingerprints: set[str]) -> None:
+    """The store's copy of a cohort is patient-level data, so it goes with its last user."""
+    with store.write():
+        users: list[Target] = [*store.runs(), *store.studies()]
+        for fingerprint in fingerprints - {user.cohort.fingerprint for user in users}:
+            shutil.rmtree(store.cohort_folder(fingerprint), ignore_errors=True)

@@ -1,0 +1,117 @@
+"""From a request to queued runs."""
+
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from studies.devices.placement import place
+from studies.devices.scheduling import slot_count
+from studies.plans import protocols
+from studies.plans.queueing import queue_members, queue_run
+from studies.plans.requests import Request
+from studies.queue.wake import wake
+from studies.store.layout import StoreError
+from studies.store.records import CohortRef, Placement, Run, Study
+from studies.store.store import Store
+from studies.tuning.tuned import apply_tuned
+from trainers.atomic import PARTIAL
+from trainers.cohorts.cohort import Cohort
+from trainers.cohorts.load import load_cohort
+from trainers.cohorts.snapshot import save_cohort
+from trainers.settings.catalogue import METHODS
+from trainers.settings.config import RunConfig, resolve
+
+
+class Submitted(Struct, frozen=True):
+    runs: list[Run]
+    """Those asked for, finished ones included. A tuning study adds more as it goes."""
+    study: Study | None
+    warnings: list[str]
+
+
+def submit(
+    store: Store, request: Request, progress: Callable[[int, int], None] | None = None
+) -> Submitted:
+    """Queue the request and make sure that a supervisor is running. Returns at once."""
+    store.exists()  # refuses a newer store before any slow work
+    placement = place(request.values)
+    cohort = load_cohort(request.dataset, progress=progress)
+    source = CohortRef(
+        cohort.fingerprint, cohort.name, cohort.synthetic, str(request.dataset.absolute())
+    )
+    request, warnings = apply_tuned(store, request, cohort)
+    settings = {**cohort.defaults, **request.settings}
+    configs = {
+        method: resolve(method, 0, settings, images=cohort.images is not None)
+        for method in request.methods
+    }
+    study = None if request.kind == "train" else _study(request, configs, source, placement)
+
+    store.create()
+    _keep_cohort(store, cohort)
+    with store.write() as ledger:
+        if study is None:
+            config = replace(configs[request.get("method")], seed=request.get("seed"))
+            runs = [queue_run(ledger, config, source, placement, test=True, standalone=True)]
+        else:
+            asked = study.members
+            if old := ledger.study(study.name):
+                study = protocols.joined(old, study)
+            runs = queue_members(ledger, study, study.members if study.plan else asked)
+    wake(store)
+    return Submitted(runs, study, [*cohort.summary.warnings, *warnings, *_unused(request)])
+
+
+def _study(
+    request: Request, configs: dict[str, RunConfig], cohort: CohortRef, placement: Placement
+) -> Study:
+    study = Study(
+        name=request.get("name"),
+        kind="benchmark",
+        cohort=cohort,
+        created=time.time(),
+        placement=placement,
+        arms=configs,
+        members=(),
+    )
+    if request.kind == "tune":
+        base = configs[request.get("method")]
+        plan = protocols.tuning_plan(request, base, slot_count(placement, base))
+        return replace(study, kind="tuning", arms={}, plan=plan)
+    if request.kind == "ablate":
+        arms = protocols.ablation_arms(configs["wgeo"], request.lambdas)
+        study = replace(study, kind="ablation", arms=arms)
+    return protocols.with_seeds(study, request.get("seeds"))
+
+
+def _unused(request: Request) -> list[str]:
+    return [
+        f"{option.flag} has no effect: it is an option of {method.name}."
+        for method in METHODS.values()
+        for option in method.options
+        if option.name in request.values and method.name not in request.methods
+    ]
+
+
+def _keep_cohort(store: Store, cohort: Cohort) -> None:
+    """Workers train on this copy, so editing a table cannot change a study half way through.
+
+    It is written again each time, since the same images may have moved.
+    """
+    folder = store.cohort_folder(cohort.fingerprint)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(PARTIAL, ".", folder.parent))
+        try:
+            save_cohort(cohort, scratch)
+            for path in scratch.iterdir():
+                path.replace(folder / path.name)
+        finally:
+            shutil.rmtree(scratch)
+    except OSError as error:
+        raise StoreError(f"Cannot write to the store {store.path}: {error.strerror}.") from error

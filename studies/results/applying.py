@@ -1,0 +1,43 @@
+"""`wgeo predict`: a store's finished run, applied to a dataset file's cohort in this process."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from studies.devices.machine import allowed_cores
+from studies.store.store import Store
+from trainers.cohorts.load import load_cohort
+from trainers.errors import InputError, TrainingError
+from trainers.events import Event, Progress
+from trainers.predict import Predicted, predict
+from trainers.runtime import Runtime
+from trainers.training.hardware import choose_device
+
+
+def predict_with_run(
+    store: Store,
+    run_id: str,
+    dataset: Path,
+    output: Path,
+    device: str = "auto",
+    progress: Callable[[int, int], None] | None = None,
+) -> Predicted:
+    run = store.run(run_id)
+    weights = store.folder(run.id).best
+    if run.selected_epoch is None:
+        fix = "wait" if run.active else "resume"
+        raise InputError(
+            f"Run {run.id} has not finished training: its status is {run.status}. "
+            f"Use `wgeo {fix} {run.id}` first."
+        )
+    try:
+        choose_device(device)
+    except TrainingError as error:
+        raise InputError(str(error)) from None
+    cohort = load_cohort(dataset, targets=False, progress=progress)
+
+    def emit(event: Event) -> None:
+        if progress and isinstance(event, Progress):
+            progress(round(event.fraction * len(cohort.truth)), len(cohort.truth))
+
+    cores = allowed_cores()
+    return predict(weights, cohort, output, Runtime(device, run.config.threads(cores), cores, emit))

@@ -1,0 +1,1 @@
+"""The store: its folders, the index of them, and the locks."""

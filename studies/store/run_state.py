@@ -1,0 +1,73 @@
+"""How a run's state follows from its events and from its worker's end. Pure functions."""
+
+from msgspec.structs import replace
+
+from studies.store.records import Run, Status
+from trainers import events
+from trainers.metrics.report import JOINT, Report
+
+MAX_INTERRUPTIONS = 5
+
+
+def after_event(run: Run, event: events.Event) -> Run:
+    match event:
+        case events.Started():
+            return replace(run, exit=None, note="starting")
+        case events.Progress(preparing=True):
+            return replace(run, note=f"{event.phase} {event.fraction:.0%}")
+        case events.Progress():
+            return replace(
+                run, note=event.phase, fraction=event.fraction, seconds_left=event.seconds_left
+            )
+        case events.Epoch():
+            seconds = run.seconds + (event.seconds if event.epoch > run.epoch else 0)
+            return replace(_showing(run, event.validation), epoch=event.epoch, seconds=seconds)
+        case events.Checkpointed():
+            return replace(run, interruptions=0)
+        case events.Trained():
+            run = _showing(run, event.validation)
+            return replace(run, selected_epoch=event.epoch, fraction=1.0, note="finishing")
+        case events.Tested():
+            return replace(run, tested=True)
+        case events.Paused():
+            return replace(run, exit="paused")
+        case events.Failed():
+            # `offset` is at the end of this event.
+            answered = run.offset <= run.order.since
+            return run if answered else replace(run, exit="failed", note=event.reason)
+
+
+def _showing(run: Run, report: Report) -> Run:
+    return replace(run, auc=report.auc, joint_eodds=report.eodds[JOINT], constant=report.constant)
+
+
+def settled(run: Run, now: float) -> Run:
+    """The state of a run whose worker is gone, and all of whose events are imported."""
+    status: Status
+    note, interruptions = "", run.interruptions
+    if run.complete:
+        status = "done"
+    elif run.exit == "failed":
+        status, note = "failed", run.note
+    elif run.order.stop:
+        status = "stopped"
+    elif run.exit == "paused" or run.slot is None:
+        status = "queued"
+    elif (interruptions := interruptions + 1) < MAX_INTERRUPTIONS:
+        status, note = "interrupted", "its worker died; it will resume"
+    else:
+        status = "failed"
+        note = (
+            f"Interrupted {interruptions} times in a row with no new checkpoint. The system may "
+            f"be killing it for memory: see `wgeo logs {run.id}`, then `wgeo resume {run.id}`."
+        )
+    return replace(
+        run,
+        status=status,
+        note=note,
+        interruptions=interruptions,
+        slot=None,
+        exit=None,
+        seconds_left=None,
+        changed=now,
+    )

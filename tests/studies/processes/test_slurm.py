@@ -1,0 +1,89 @@
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+from studies.queue.wake import TUNER
+from tests.lab import Lab, until
+from tests.studies.processes.one_node_slurm import one_node_slurm
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
+ON_SLURM = ("--on", "slurm", "--device", "cpu", "--cpus", "1")
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    if not shutil.which("slurmctld") or os.geteuid():
+        assert not os.environ.get("CI"), "CI must have Slurm"
+        pytest.skip("needs root, and the packages slurm-wlm and munge")
+    with one_node_slurm() as call:
+        yield call
+
+
+@pytest.fixture
+def cluster(slurm, tmp_path):
+    settings = tmp_path / "config" / "wgeo" / "settings.toml"
+    settings.parent.mkdir(parents=True)
+    settings.write_text('[slurm]\npartition = "main"\nmemory = "2G"\npoll_seconds = 2\njobs = 3\n')
+    lab = Lab(tmp_path / "R&D's $x lab", slurm.env | {"XDG_CONFIG_HOME": str(tmp_path / "config")})
+    (lab.folder / "studies").mkdir()
+    (lab.folder / "studies" / "__init__.py").write_text("raise SystemExit('shadowed')")
+    yield lab
+    lab.kill_everything()
+
+
+def test_a_benchmark_survives_a_cancelled_job_and_a_time_limit(cluster, slurm, lab):
+    methods = ("--methods", "baseline,wgeo", "--seeds", "2", "--epochs", "300")
+    benchmark = ("benchmark", cluster.dataset, "--name", "$(b)", *methods)
+    cluster.wgeo(*benchmark, *ON_SLURM, "--detach")
+    store = cluster.store
+    cancelled, requeued, pending, unsubmitted = (run.id for run in store.runs())
+    until(lambda: store.run(cancelled).epoch and store.run(requeued).epoch)
+    assert "pending: " in until(lambda: "pending" in (note := store.run(pending).note) and note)
+    assert store.run(unsubmitted).job is None
+    jobs = {run: store.run(run).job for run in (cancelled, requeued)}
+
+    slurm("scancel", jobs[cancelled])
+    slurm("scancel", "--signal=USR2", jobs[requeued])  # what Slurm sends before the time limit
+    cluster.wgeo("wait")
+    assert store.run(cancelled).job != jobs[cancelled]
+    assert store.run(requeued).job == jobs[requeued]
+    assert [cluster.count(run, "epoch") for run in jobs] == [300, 300]
+    assert cluster.count(requeued, "paused") == 1
+    assert "epoch 300" in cluster.wgeo("logs", requeued).stdout
+    assert not cluster.processes("forker")
+    assert cluster.json("export", "$(b)")["rows"] == lab.json(*benchmark)["rows"]
+
+
+def test_tuning_from_two_login_nodes_launches_each_run_once(cluster, slurm):
+    tune = ("tune", cluster.dataset, "--name", "t", "--trials", "5", "--sampler", "tpe", *ON_SLURM)
+    other_node = (
+        "import runpy, socket, sys; socket.gethostname = lambda: 'login2'; "
+        "runpy.run_module('studies.processes.supervisor', run_name='__main__')"
+    )
+    cluster.wgeo(*tune, "--detach")
+    command = [sys.executable, "-P", "-c", other_node, cluster.store.path, TUNER]
+    with subprocess.Popen(command, env=os.environ | cluster.env) as second:
+        study = cluster.json(*tune)
+        assert second.wait(60) == 0
+    assert [trial["state"] for trial in study["trials"]] == ["complete"] * 5
+    for run in cluster.store.runs():
+        assert len(list(cluster.store.folder(run.id).slurm.glob("*_submission.sh"))) == 1
+
+
+def test_stop_ends_running_and_pending_jobs(cluster, slurm):
+    methods = ("--methods", "wgeo", "--seeds", "3", "--epochs", "10000")
+    cluster.wgeo("benchmark", cluster.dataset, "--name", "b", *methods, *ON_SLURM, "--detach")
+    until(lambda: cluster.store.runs()[0].epoch)
+    assert [run["status"] for run in cluster.json("stop", "b")] == ["stopped"] * 3
+    until(lambda: not slurm("squeue", "--noheader"))
+    time.sleep(3)
+    assert not slurm("squeue", "--noheader")
+
+
+def test_a_refused_job_fails_with_slurms_reason(cluster):
+    refused = cluster.wgeo("train", cluster.dataset, *ON_SLURM, "--partition", "nowhere", status=1)
+    assert "invalid partition" in refused.stderr.lower()

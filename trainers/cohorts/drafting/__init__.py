@@ -1,0 +1,1 @@
+"""Drafting a dataset file from what a table or a download holds."""

@@ -1,0 +1,156 @@
+"""A run's resolved configuration, and the identity that follows from it. Needs no torch."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from trainers.errors import InputError, did_you_mean
+from trainers.settings.catalogue import METHODS, method_info
+from trainers.settings.model_names import SMALL_MODELS, check_model_name
+from trainers.settings.options import Option, Value
+
+TRAINING_OPTIONS = (
+    Option(
+        "model",
+        "resnet34",
+        "small-cnn, mlp (the default for features), a torchvision classifier, or timm:NAME.",
+    ),
+    Option("weights", "pretrained", "pretrained (where they exist), none, or a file."),
+    Option("image_size", 224, "Side of the square image, in pixels.", minimum=8, maximum=2048),
+    Option("epochs", 30, "Passes over the training rows.", minimum=1, maximum=10_000),
+    Option("batch_size", 64, "Rows in a batch.", minimum=2),
+    Option("lr", 0.001, "Adam's learning rate.", minimum=1e-12),
+    Option(
+        "augment",
+        "flip-affine",
+        "flip is left-right; affine is ±15° and scale 0.9 to 1.1; dihedral is every flip and turn.",
+        choices=("none", "flip", "affine", "flip-affine", "dihedral"),
+    ),
+    Option(
+        "select",
+        "auc",
+        "The checkpoint to keep, by validation: best AUC, last, lowest loss, or fairest.",
+        choices=("auc", "last", "loss", "fair"),
+    ),
+    Option(
+        "select_auc_drop",
+        0.01,
+        "With --select fair: the AUC that may be given up against the run's best epoch.",
+        minimum=0,
+        maximum=1,
+    ),
+    Option(
+        "precision",
+        "auto",
+        "auto uses mixed precision where the hardware makes it faster.",
+        choices=("auto", "float32", "bfloat16", "float16"),
+    ),
+    Option("freeze", False, "Compute the backbone's features once and train only a head."),
+    Option("compile", False, "Compile the model with torch.compile."),
+)
+OPTIONS = {
+    option.name: option
+    for option in (*TRAINING_OPTIONS, *(o for m in METHODS.values() for o in m.options))
+}
+
+
+class RunConfig(Struct, frozen=True, kw_only=True):
+    """Everything but the cohort that decides a run's result.
+
+    A field's default is its neutral value, which the identity leaves out. So a field added later
+    keeps the ids of earlier runs, and no default here may ever change.
+    """
+
+    method: str
+    seed: int
+    model: str
+    weights: str
+    """`pretrained`, `none` or an absolute path."""
+    epochs: int
+    batch_size: int
+    lr: float
+    image_size: int | None = None
+    augment: str = "none"
+    select: str = "auc"
+    select_auc_drop: float = 0.01
+    precision: str = "auto"
+    freeze: bool = False
+    compile: bool = False
+    weights_sha256: str | None = None
+    options: dict[str, Value] = {}
+    """The method's own options, all of them."""
+
+    def number(self, option: str) -> float:
+        return float(self.options[option])
+
+    def flat(self) -> dict[str, Any]:
+        """The public JSON form, with the method's options beside the other settings."""
+        fields = msgspec.structs.asdict(self)
+        return {**{k: v for k, v in fields.items() if k != "options"}, **self.options}
+
+    def settings(self) -> dict[str, Value]:
+        """The settings that `resolve` turns back into this configuration."""
+        return {k: v for k, v in self.flat().items() if k in OPTIONS and v is not None}
+
+    def identity(self, cohort_fingerprint: str) -> str:
+        neutral = {field.name: field.default for field in msgspec.structs.fields(self)}
+        hashed = {k: v for k, v in self.flat().items() if k not in neutral or v != neutral[k]}
+        if self.weights_sha256:
+            del hashed["weights"]
+        hashed["results_version"] = METHODS[self.method].results_version
+        hashed["cohort"] = cohort_fingerprint
+        return hashlib.sha256(msgspec.json.encode(hashed, order="sorted")).hexdigest()[:12]
+
+    def threads(self, cores: int) -> int:
+        """CPU results can depend on this, so it follows from the model and never from the queue."""
+        return 1 if self.model in SMALL_MODELS or self.freeze else cores
+
+
+def parse_settings(given: Mapping[str, object]) -> dict[str, Value]:
+    """Check settings from flags, a form or a dataset file's `[train]`."""
+    for name in given:
+        if name not in OPTIONS:
+            raise InputError(f"There is no setting '{name}'.{did_you_mean(name, OPTIONS)}")
+    return {name: OPTIONS[name].parse(value) for name, value in given.items()}
+
+
+def resolve(method: str, seed: int, settings: Mapping[str, object], *, images: bool) -> RunConfig:
+    """Fill in the defaults, and drop the settings that cannot affect this run."""
+    if not 0 <= seed < 2**32:
+        raise InputError(f"--seed must be from 0 to {2**32 - 1}, not {seed}.")
+    given = parse_settings(settings)
+    values: dict[str, Any] = {o.name: given.get(o.name, o.default) for o in TRAINING_OPTIONS}
+    if not images:
+        values.update(model=given.get("model", "mlp"), image_size=None, augment="none")
+    check_model_name(values["model"], images=images)
+    if values["model"] in SMALL_MODELS and values["weights"] == "pretrained":
+        values["weights"] = "none"
+    if values["weights"] not in ("pretrained", "none"):
+        path = Path(values["weights"]).expanduser().absolute()
+        values.update(weights=str(path), weights_sha256=weights_digest(path))
+    if values["freeze"]:
+        if values["weights"] == "none" or not images:
+            raise InputError(
+                "--freeze needs an image backbone with trained weights. Choose one, such as "
+                "--model resnet34 --weights pretrained, or drop --freeze."
+            )
+        values["augment"] = "none"
+    if values["select"] != "fair":
+        del values["select_auc_drop"]
+    options = {o.name: given.get(o.name, o.default) for o in method_info(method).options}
+    return RunConfig(method=method, seed=seed, options=options, **values)
+
+
+def weights_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the weights file {path}: {error.strerror}. "
+            "--weights takes pretrained, none, or the path of a file."
+        ) from None

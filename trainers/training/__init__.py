@@ -1,0 +1,1 @@
+"""One run, from a cohort to its weights and scores."""
