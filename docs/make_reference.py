@@ -7,7 +7,7 @@ from typing import Any
 import typer.main
 
 from studies.devices.placement import LOCAL_OPTIONS, SLURM_OPTIONS
-from trainers.settings.catalogue import METHODS
+from trainers.settings.catalogue import ALL_METHODS
 from trainers.settings.config import OPTIONS, TRAINING_OPTIONS
 from trainers.settings.options import Option
 from wgeo_tui.cli.main import app
@@ -75,7 +75,7 @@ def _options(options: tuple[Option, ...]) -> Iterator[str]:
         if option.choices:
             notes.append(f"One of {', '.join(option.choices)}.")
         if search := option.search:
-            scale = ", on a log scale" if search.log else ""
+            scale = ", on a log scale" if search.log or search.floor else ""
             notes.append(f"Tuned from {search.low:g} to {search.high:g}{scale}.")
         yield _row(f"`{option.flag}`", str(option.default).lower(), " ".join(notes))
 
@@ -90,7 +90,7 @@ def page() -> str:
     )
     lines += _options(TRAINING_OPTIONS)
     lines.append("\n## Methods")
-    for method in METHODS.values():
+    for method in ALL_METHODS.values():
         lines.append(f"\n### {method.name}\n\n{method.summary}")
         lines += _options(method.options) if method.options else ()
     lines.append("\n## Placement")

@@ -12,10 +12,12 @@ WITHOUT_TORCH = "import sys; sys.modules['torch'] = None; "
 
 
 ORDER = """
+    wgeo
     wgeo_tui.__main__
     wgeo_tui.cli wgeo_tui.app
     wgeo_tui.forms
     studies.doctor
+    studies.upkeep
     studies.audit
     studies.exports
     studies.queue
@@ -26,6 +28,7 @@ ORDER = """
     studies.devices
     studies.store
     trainers.predict
+    trainers.repairs
     trainers.training
     trainers.trained_model
     trainers.cohorts.drafting

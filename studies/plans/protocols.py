@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from studies.plans.requests import Request
 from studies.store.records import FRESH_SEED, Member, Study, TuningPlan
 from trainers.errors import InputError
-from trainers.settings.catalogue import METHODS
+from trainers.settings.catalogue import ALL_METHODS
 from trainers.settings.config import RunConfig
 
 
@@ -18,7 +18,7 @@ def with_options(config: RunConfig, options: Mapping[str, float]) -> RunConfig:
 
 
 def baseline_of(config: RunConfig) -> RunConfig:
-    return replace(config, method="baseline", options={})
+    return config.using("baseline")
 
 
 def ablation_arms(both: RunConfig, lambdas: list[float]) -> dict[str, RunConfig]:
@@ -44,6 +44,8 @@ def tuning_plan(request: Request, base: RunConfig, slots: int) -> TuningPlan:
     return TuningPlan(
         base=base,
         space=request.space,
+        objective="measurable",
+        operating_point=request.get("operating_point"),
         deadline=time.time() + request.get("timeout") if request.get("timeout") else None,
         parallel=request.get("parallel") or -(-slots // request.get("seeds_per_trial")),
         **{name: request.get(name) for name in (*copied, "confirm_seeds", "confirm_candidates")},
@@ -72,15 +74,20 @@ def joined(old: Study, new: Study) -> Study:
         return _extended(kept, old.plan, new.plan)
     arms = {**old.arms, **new.arms}
     if old.kind == "benchmark":
-        arms = {name: arms[name] for name in METHODS if name in arms}
-    members = {(member.arm, member.seed): member for member in (*old.members, *new.members)}
-    ordered = sorted(members.values(), key=lambda m: (m.seed, list(arms).index(m.arm)))
-    return replace(kept, arms=arms, members=tuple(ordered))
+        arms = {name: arms[name] for name in ALL_METHODS if name in arms}
+    kept = replace(kept, arms=arms, tuned=old.tuned | new.tuned)
+    cells = {(member.seed, member.arm) for member in (*old.members, *new.members)}
+    ordered = sorted(cells, key=lambda cell: (cell[0], list(arms).index(cell[1])))
+    # Made afresh, so that no row mixes a corrected method's runs with the old ones.
+    return replace(kept, members=tuple(kept.member(arm, seed, test=True) for seed, arm in ordered))
 
 
 def _extended(study: Study, old: TuningPlan, new: TuningPlan) -> Study:
     plan = replace(
         new,
+        base=old.base,
+        space=old.space,
+        objective=old.objective,
         trials=max(old.trials, new.trials),
         confirm=old.confirm or new.confirm,
         resumed_at=len(study.arms),
@@ -117,12 +124,13 @@ def _meaning(study: Study) -> dict[str, Any]:
     if study.plan:
         plan = study.plan
         ranges = {f"the range of {k}": f"{s.low:g}:{s.high:g}" for k, s in plan.space.items()}
-        fixed = ("sampler", "sampler_seed", "seeds_per_trial")
+        fixed = ("sampler", "sampler_seed", "seeds_per_trial", "operating_point")
         meaning = {**plan.base.flat(), **ranges, **{name: getattr(plan, name) for name in fixed}}
     else:
         configs = [study.arms["both"]] if study.kind == "ablation" else study.arms.values()
         meaning = {k: v for config in configs for k, v in config.flat().items() if k != "method"}
     if meaning["weights_sha256"]:
         meaning["weights"] = f"a file with SHA-256 {meaning['weights_sha256'][:12]}"
-    del meaning["weights_sha256"]
-    return meaning
+    # A corrected method or rule takes the old one's place.
+    ignored = ("weights_sha256", "results_version", "select_version")
+    return {name: value for name, value in meaning.items() if name not in ignored}

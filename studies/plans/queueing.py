@@ -38,6 +38,9 @@ def queue_run(
 def requeue(
     ledger: Ledger, run: Run, placement: Placement, *, test: bool = False, standalone: bool = False
 ) -> Run:
+    parent = ledger.run(run.config.parent) if run.config.parent and not run.complete else None
+    if parent and parent.selected_epoch is None:
+        requeue(ledger, parent, placement)
     run = release_if_stranded(ledger, run, placement.host)
     order = replace(
         run.order,

@@ -9,22 +9,31 @@ from msgspec import Struct
 
 from studies.devices.placement import LOCAL_OPTIONS, SLURM_OPTIONS
 from trainers.errors import InputError, did_you_mean
-from trainers.settings.catalogue import METHODS, method_info
+from trainers.settings.catalogue import ALL_METHODS, PAPER_METHODS, method_info
 from trainers.settings.config import OPTIONS
 from trainers.settings.options import Option, Search, Value
 from trainers.text import printable
 
 Kind = Literal["train", "benchmark", "ablate", "tune"]
 
-_NAME = Option("name", "", "The study's name. Asking again trains only what is missing.")
-_SEEDS = Option("seeds", 6, "How many seeds, from seed 0.", minimum=1, maximum=1000)
-_METHOD = Option("method", "wgeo", "The method.", choices=tuple(METHODS))
+_NAME = Option(
+    "name", "", "The study's name. Asking again trains only what is missing.", essential=True
+)
+_SEEDS = Option("seeds", 6, "How many seeds, from seed 0.", minimum=1, maximum=1000, essential=True)
+_METHOD = Option(
+    "method", "wgeo", "The method.", choices=tuple(ALL_METHODS), essential=True, own_code=True
+)
 
 KIND_OPTIONS: dict[Kind, tuple[Option, ...]] = {
     "train": (_METHOD, Option("seed", 0, "The seed.", minimum=0, maximum=2**32 - 1)),
     "benchmark": (
         _NAME,
-        Option("methods", ",".join(METHODS), "The methods to compare, with commas."),
+        Option(
+            "methods",
+            ",".join(PAPER_METHODS),
+            "The methods to compare, with commas. `all` adds prior, thresholds and refit.",
+            essential=True,
+        ),
         _SEEDS,
     ),
     "ablate": (
@@ -35,15 +44,31 @@ KIND_OPTIONS: dict[Kind, tuple[Option, ...]] = {
     "tune": (
         _NAME,
         _METHOD,
-        Option("trials", 30, "Trials in all, the baseline included.", minimum=1, maximum=1000),
+        Option(
+            "trials",
+            30,
+            "Trials in all, the baseline included.",
+            minimum=1,
+            maximum=1000,
+            essential=True,
+        ),
         Option("sampler", "gp", "Optuna's sampler.", choices=("gp", "tpe", "random", "grid")),
         Option("sampler_seed", 0, "The sampler's seed.", minimum=0, maximum=2**31),
         Option("ranges", "", "Search ranges, such as lambda_pos=0:1,lambda_neg=0:4."),
         Option("seeds_per_trial", 1, "Average this many seeds, from 0.", minimum=1, maximum=100),
         Option("parallel", 0, "Trials at once; 0 fills the free slots.", minimum=0),
         Option("timeout", 0.0, "Start no trial after this many seconds; 0 is no limit.", minimum=0),
-        Option("max_auc_drop", 0.01, "AUC that may be given up.", minimum=0, maximum=1),
-        Option("confirm", False, "Choose among the leaders on fresh seeds, then test the choice."),
+        Option(
+            "operating_point",
+            "youden",
+            "Judge trials at youden, sensitivity=0.9 or specificity=0.9.",
+        ),
+        Option(
+            "confirm",
+            False,
+            "Choose among the leaders on fresh seeds, then test the choice.",
+            essential=True,
+        ),
         Option("confirm_seeds", 3, "Fresh seeds for each candidate.", minimum=1, maximum=100),
         Option("confirm_candidates", 3, "Leading trials to confirm.", minimum=1, maximum=100),
     ),
@@ -78,12 +103,15 @@ class Request(Struct, frozen=True):
         """The methods that it trains, in the catalogue's order."""
         if self.kind == "ablate":
             return ["baseline", "wgeo"]
-        if self.kind != "benchmark":
-            return [self.get("method")]
-        named = {method_info(part.lower()).name for part in _parts(self.get("methods"))}
-        if not named:
-            raise InputError(f"--methods needs at least one of {', '.join(METHODS)}.")
-        return [name for name in METHODS if name in named]
+        parts = _parts(self.get("methods")) if self.kind == "benchmark" else [self.get("method")]
+        if not parts:
+            raise InputError(f"--methods needs at least one of {', '.join(ALL_METHODS)}, or all.")
+        named = set[str]()
+        for part in map(str.lower, parts):
+            named |= set(ALL_METHODS) if part == "all" else {method_info(part).name}
+        if any(method_info(name).repair for name in named):
+            named.add("baseline")
+        return [name for name in ALL_METHODS if name in named]
 
     @property
     def lambdas(self) -> list[float]:
@@ -93,7 +121,7 @@ class Request(Struct, frozen=True):
     @property
     def space(self) -> dict[str, Search]:
         """What tuning searches."""
-        tunable = {option.name: option for option in METHODS[self.get("method")].tunable}
+        tunable = {option.name: option for option in method_info(self.get("method")).tunable}
         if not tunable:
             raise InputError(f"{self.get('method')} has no options to tune. Try --method wgeo.")
         space = {name: option.search for name, option in tunable.items() if option.search}
@@ -107,14 +135,14 @@ class Request(Struct, frozen=True):
             low, high = (float(tunable[name].parse(bound)) for bound in bounds.split(":"))
             if low > high:
                 raise InputError(f"--ranges: in '{part}', put the lower bound first.")
-            space[name] = Search(low, high, space[name].log and low > 0)
+            space[name] = space[name].within(low, high)
         return space
 
     @property
     def run_count(self) -> int:
         """At most this many runs: those already finished are reused."""
         if self.kind == "train":
-            return 1
+            return len(self.methods)
         if self.kind == "tune":
             confirming = (self.get("confirm_candidates") + 1) * self.get("confirm_seeds")
             searching = self.get("trials") * self.get("seeds_per_trial")

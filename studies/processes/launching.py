@@ -14,7 +14,13 @@ RESUME_DELAY = 3.0
 """Seconds that a run stays `interrupted`: long enough to be seen, and for its memory to return."""
 
 
-def is_ready(run: Run) -> bool:
+def ready(runs: Iterable[Run], active: Iterable[Run]) -> list[Run]:
+    """Those that may start. A repair waits while its parent is among the store's `active` runs."""
+    unfinished = {run.id for run in active}
+    return [run for run in runs if _is_waiting(run) and run.config.parent not in unfinished]
+
+
+def _is_waiting(run: Run) -> bool:
     resting = run.status == "interrupted" and 0 <= time.time() - run.changed < RESUME_DELAY
     return run.active and run.slot is None and not resting
 

@@ -59,7 +59,7 @@ class LocalLauncher:
         return [run for run in launched if not is_held(self._store.folder(run.id).lock)]
 
     def _launch(self, running: list[Run]) -> None:
-        waiting = [run for run in self._runs if launching.is_ready(run)]
+        waiting = launching.ready(self._runs, self._view.runs)
         slots, held_back = assign(waiting, running, self._read_gpus)
         for run in launching.claim(self._store, waiting, slots):
             self._forker.launch(run.id, slots[run.id])

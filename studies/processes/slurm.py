@@ -106,7 +106,7 @@ class SlurmLauncher:
 
     def _submit_ready(self) -> None:
         busy = len(self._submitted())
-        for run in filter(launching.is_ready, self._ours()):
+        for run in launching.ready(self._ours(), self._view.runs):
             assert run.order.placement.slurm is not None
             if busy < run.order.placement.slurm.jobs:
                 busy += 1

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import msgspec
 
+from studies.processes.job import perform
 from studies.processes.run_log import log_event, log_line
 from studies.store import event_log
 from studies.store.host import this_host
@@ -66,7 +67,7 @@ def work(layout: Layout, run_id: str, slot: str) -> int | None:
         for leftover in files.path.rglob(f".*{PARTIAL}"):
             leftover.unlink()
         reserve.write_bytes(os.urandom(_RESERVE))
-        _train_and_test(layout, files, _runtime(files, slot, emit, stop))
+        perform(layout, files, _runtime(files, slot, emit, stop))
     except Stopped:
         if stop.signal == signal.SIGTERM:
             # With no word from its worker, the run counts as interrupted.
@@ -96,22 +97,6 @@ def _runtime(
     threads = min(order.threads, 2) if device == "cuda" else order.threads
     log_line(f"process {os.getpid()} on {this_host()}")
     return Runtime(device, threads, order.placement.cores, emit, stop)
-
-
-def _train_and_test(layout: Layout, files: RunFiles, runtime: Runtime) -> None:
-    from trainers.cohorts.snapshot import open_cohort
-    from trainers.training.loop import train
-    from trainers.training.scoring import evaluate_test
-
-    if runtime.should_stop():
-        raise Stopped
-    spec = files.read_spec()
-    cohort = open_cohort(layout.cohort_folder(spec.cohort.fingerprint))
-    happened = {type(event) for _, event in event_log.read(files.events)}
-    if events.Trained not in happened:
-        train(spec.config, cohort, files, runtime)
-    if events.Tested not in happened and files.read_order().test:
-        evaluate_test(spec.config, cohort, files, runtime)
 
 
 def _reason(error: Exception, run_id: str) -> str:

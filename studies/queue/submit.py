@@ -23,7 +23,7 @@ from trainers.atomic import PARTIAL
 from trainers.cohorts.cohort import Cohort
 from trainers.cohorts.load import load_cohort
 from trainers.cohorts.snapshot import save_cohort
-from trainers.settings.catalogue import METHODS
+from trainers.settings.catalogue import ALL_METHODS, MAX_AUC_DROP
 from trainers.settings.config import RunConfig, resolve
 
 
@@ -56,13 +56,18 @@ def submit(
     _keep_cohort(store, cohort)
     with store.write() as ledger:
         if study is None:
-            config = replace(configs[request.get("method")], seed=request.get("seed"))
-            runs = [queue_run(ledger, config, source, placement, test=True, standalone=True)]
+            parent = None
+            for config in configs.values():  # a repair comes after the baseline that it mends
+                config = replace(config, seed=request.get("seed"), parent=parent)
+                runs = [queue_run(ledger, config, source, placement, test=True, standalone=True)]
+                parent = runs[0].id
         else:
             asked = study.members
             if old := ledger.study(study.name):
                 study = protocols.joined(old, study)
-            runs = queue_members(ledger, study, study.members if study.plan else asked)
+                unasked = set(old.members) - set(asked)
+                asked = tuple(m for m in study.members if study.plan or m not in unasked)
+            runs = queue_members(ledger, study, asked)
     wake(store)
     return Submitted(runs, study, [*cohort.summary.warnings, *warnings, *_unused(request)])
 
@@ -90,11 +95,13 @@ def _study(
 
 
 def _unused(request: Request) -> list[str]:
+    owners = {o: method.name for method in ALL_METHODS.values() for o in method.options}
+    used = {o for name in request.methods for o in ALL_METHODS[name].options}
+    used |= {MAX_AUC_DROP} if request.kind == "tune" else set()
     return [
-        f"{option.flag} has no effect: it is an option of {method.name}."
-        for method in METHODS.values()
-        for option in method.options
-        if option.name in request.values and method.name not in request.methods
+        f"{option.flag} has no effect: it is an option of {owner}."
+        for option, owner in owners.items()
+        if option.name in request.values and option not in used
     ]
 
 

@@ -13,7 +13,8 @@ from trainers.atomic import PARTIAL, write_bytes, write_json
 from trainers.errors import InputError, WgeoError
 from trainers.training.run_folder import RunFolder
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 reads as it is. Its wgeo would misread a repair or a new setting, so 2 keeps it out."""
 _FOLDERS = ("runs", "studies", "cohorts", "locks")
 
 
@@ -110,6 +111,11 @@ class Layout:
         if found > FORMAT:
             raise self.too_new()
         return True
+
+    def raise_format(self) -> None:
+        """Before adding what an older wgeo could misread."""
+        if msgspec.json.decode(self.marker.read_bytes(), type=Marker).format < FORMAT:
+            write_json(self.marker, Marker(FORMAT))
 
     def require(self) -> None:
         """For a caller that has seen the store: a vanished one would read as empty."""

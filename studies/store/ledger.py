@@ -58,6 +58,7 @@ class Ledger:
         return run
 
     def create(self, spec: RunSpec, order: Order) -> Run:
+        self.layout.raise_format()
         files = self.layout.folder(spec.id)
         files.path.mkdir(parents=True, exist_ok=True)
         write_json(files.order, order)
@@ -110,6 +111,7 @@ class Ledger:
         return self.put(settled(self.catch_up(replace(run, order=order)), time.time()))
 
     def save_study(self, study: Study) -> None:
+        self.layout.raise_format()
         folder = self.layout.study_folder(study.name)
         folder.mkdir(parents=True, exist_ok=True)
         write_json(folder / "study.json", study)

@@ -5,7 +5,6 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from trainers.settings.catalogue import METHODS
 from trainers.settings.config import RunConfig
 from trainers.settings.options import Search
 
@@ -125,10 +124,11 @@ def describe(config: RunConfig) -> str:
     """A method and its main options, such as `gdro η=0.01`."""
     options = (
         f"{o.symbol}{'' if o.symbol[-1] in '+−' else '='}{config.number(o.name):g}"
-        for o in METHODS[config.method].options
+        for o in config.info.options
         if o.symbol and o.name in config.options
     )
-    return " ".join((config.method, *options))
+    mends = ("of", config.parent_method) if config.parent_method != "baseline" else ()
+    return " ".join((config.method, *options, *mends, *["(external)"] * config.external))
 
 
 class Member(Struct, frozen=True):
@@ -137,6 +137,8 @@ class Member(Struct, frozen=True):
     run: str
     """The run's id. The run itself may have been deleted."""
     test: bool = True
+    parent: str | None = None
+    """In an external validation: the id of the run that it applies."""
 
 
 class TuningPlan(Struct, frozen=True, kw_only=True):
@@ -152,6 +154,9 @@ class TuningPlan(Struct, frozen=True, kw_only=True):
     confirm: bool
     confirm_seeds: int
     confirm_candidates: int
+    objective: Literal["eodds", "measurable"] = "eodds"
+    """Joint EOdds as the paper has it, or its measurable form over the attributes that train."""
+    operating_point: str = "youden"
     deadline: float | None = None
     """No trial starts after this time."""
     state: Literal["running", "finished", "failed", "timed out"] = "running"
@@ -174,6 +179,10 @@ class Study(Struct, frozen=True, kw_only=True):
     members: tuple[Member, ...]
     plan: TuningPlan | None = None
     stopped: bool = False
+    tuned: dict[str, int] = {}
+    """By method: the trials of the tuning study that chose its options."""
+    warnings: tuple[str, ...] = ()
+    """Of an external validation: what its cohort shares with training, and how it differs."""
 
     @property
     def searching(self) -> bool:
@@ -185,7 +194,14 @@ class Study(Struct, frozen=True, kw_only=True):
         return list(dict.fromkeys(member.run for member in self.members))
 
     def config(self, arm: str, seed: int) -> RunConfig:
-        return replace(self.arms[arm], seed=seed)
+        config = replace(self.arms[arm], seed=seed)
+        if config.external:
+            member = next(m for m in self.members if (m.arm, m.seed) == (arm, seed))
+            return replace(config, parent=member.parent)
+        if config.info.repair:
+            baseline = config.using("baseline")
+            return replace(config, parent=baseline.identity(self.cohort.fingerprint))
+        return config
 
     def member(self, arm: str, seed: int, *, test: bool) -> Member:
         return Member(arm, seed, self.config(arm, seed).identity(self.cohort.fingerprint), test)

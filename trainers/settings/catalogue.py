@@ -15,6 +15,10 @@ class MethodInfo(Struct, frozen=True):
     options: tuple[Option, ...] = ()
     results_version: int = 1
     """Raise it when a result is corrected, so that finished runs are not reused."""
+    repair: bool = False
+    """It mends a finished run and trains nothing. These are in `trainers/repairs/`."""
+    reads_attributes: bool = False
+    """It needs a patient's attributes to decide, which some hospitals and laws forbid."""
 
     @property
     def tunable(self) -> tuple[Option, ...]:
@@ -22,7 +26,7 @@ class MethodInfo(Struct, frozen=True):
 
 
 # In the order of the paper's table.
-_METHODS = (
+_PAPER = (
     MethodInfo("baseline", "Baseline", "Binary cross-entropy alone."),
     MethodInfo(
         "fairbatch",
@@ -126,7 +130,7 @@ _METHODS = (
                 0.5,
                 "Weight of EO+, which lifts the positives of the most under-diagnosed group.",
                 minimum=0,
-                search=Search(0, 2),
+                search=Search(0, 2, floor=0.01),
                 symbol="λ+",
             ),
             Option(
@@ -134,19 +138,58 @@ _METHODS = (
                 0.5,
                 "Weight of EO−, which lowers the negatives of the most over-diagnosed group.",
                 minimum=0,
-                search=Search(0, 2),
+                search=Search(0, 2, floor=0.01),
                 symbol="λ−",
             ),
         ),
     ),
 )
-METHODS = {method.name: method for method in _METHODS}
+_PRIOR = MethodInfo(
+    "prior",
+    "Prior",
+    "Tells the model each group's base rate in training, so that it need not learn it.",
+    (
+        Option(
+            "prior_tau",
+            1.0,
+            "Weight of the groups' base rates.",
+            minimum=0,
+            search=Search(0, 3),
+            symbol="τ",
+        ),
+    ),
+)
+MAX_AUC_DROP = Option(
+    "max_auc_drop", 0.01, "AUC that a repair or a tuning study may give up.", minimum=0, maximum=1
+)
+_REPAIRS = (
+    MethodInfo(
+        "thresholds",
+        "Group thresholds",
+        "Mends a finished run by shifting each group's scores. It reads the attributes in use.",
+        (MAX_AUC_DROP,),
+        repair=True,
+        reads_attributes=True,
+    ),
+    MethodInfo(
+        "refit",
+        "Refit",
+        "Mends a finished run by moving its last layer. It needs no attribute in use.",
+        (MAX_AUC_DROP,),
+        repair=True,
+    ),
+)
+PAPER_METHODS = tuple(method.name for method in _PAPER)
+METHODS = {method.name: method for method in (*_PAPER, _PRIOR)}
+"""Those that train."""
+REPAIRS = {method.name: method for method in _REPAIRS}
+ALL_METHODS = METHODS | REPAIRS
 
 
 def method_info(name: str) -> MethodInfo:
-    if name not in METHODS:
+    if name not in ALL_METHODS:
         raise InputError(
-            f"There is no method '{name}'.{did_you_mean(name, METHODS)} "
-            f"The methods are {', '.join(METHODS)}."
+            f"There is no method '{name}'.{did_you_mean(name, ALL_METHODS)} "
+            f"The methods are {', '.join(ALL_METHODS)}, or your own as FILE.py:Class."
         )
-    return METHODS[name]
+    return ALL_METHODS[name]

@@ -7,9 +7,10 @@ from typing import Any
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from trainers.errors import InputError, did_you_mean
-from trainers.settings.catalogue import METHODS, method_info
+from trainers.settings.catalogue import ALL_METHODS, MethodInfo, method_info
 from trainers.settings.model_names import SMALL_MODELS, check_model_name
 from trainers.settings.options import Option, Value
 
@@ -18,17 +19,31 @@ TRAINING_OPTIONS = (
         "model",
         "resnet34",
         "small-cnn, mlp (the default for features), a torchvision classifier, or timm:NAME.",
+        essential=True,
+        own_code=True,
     ),
     Option("weights", "pretrained", "pretrained (where they exist), none, or a file."),
     Option("image_size", 224, "Side of the square image, in pixels.", minimum=8, maximum=2048),
-    Option("epochs", 30, "Passes over the training rows.", minimum=1, maximum=10_000),
+    Option(
+        "epochs", 30, "Passes over the training rows.", minimum=1, maximum=10_000, essential=True
+    ),
     Option("batch_size", 64, "Rows in a batch.", minimum=2),
     Option("lr", 0.001, "Adam's learning rate.", minimum=1e-12),
+    Option("weight_decay", 0.0, "Decoupled weight decay, as in AdamW.", minimum=0),
+    Option(
+        "schedule",
+        "constant",
+        "The learning rate over the run: constant, or falling to 0 along a cosine.",
+        choices=("constant", "cosine"),
+    ),
+    Option("average", False, "Validate and keep a moving average of the weights."),
+    Option("patience", 0, "Stop after this many epochs with no better one; 0 never.", minimum=0),
     Option(
         "augment",
         "flip-affine",
         "flip is left-right; affine is ±15° and scale 0.9 to 1.1; dihedral is every flip and turn.",
         choices=("none", "flip", "affine", "flip-affine", "dihedral"),
+        own_code=True,
     ),
     Option(
         "select",
@@ -54,7 +69,7 @@ TRAINING_OPTIONS = (
 )
 OPTIONS = {
     option.name: option
-    for option in (*TRAINING_OPTIONS, *(o for m in METHODS.values() for o in m.options))
+    for option in (*TRAINING_OPTIONS, *(o for m in ALL_METHODS.values() for o in m.options))
 }
 
 
@@ -81,8 +96,38 @@ class RunConfig(Struct, frozen=True, kw_only=True):
     freeze: bool = False
     compile: bool = False
     weights_sha256: str | None = None
+    weight_decay: float = 0.0
+    schedule: str = "constant"
+    average: bool = False
+    patience: int = 0
+    results_version: int = 1
+    """The method's, when the run was made."""
+    select_version: int = 1
+    """Of `--select fair`. From 2 it chooses by measurable EOdds, over attributes that train."""
+    parent: str | None = None
+    """The id of the run that this one repairs or evaluates. A study's arms leave it out."""
+    parent_method: str = "baseline"
+    """The method that a repair mends."""
+    external: bool = False
+    """It trains nothing, and applies its parent to a cohort whose rows are all test rows."""
     options: dict[str, Value] = {}
     """The method's own options, all of them."""
+
+    @property
+    def info(self) -> MethodInfo:
+        return method_info(self.method)
+
+    def using(self, method: str, **options: Value) -> "RunConfig":
+        """Another of our methods, with the same seed and training settings."""
+        info = method_info(method)
+        return replace(
+            self,
+            method=method,
+            options={o.name: options.get(o.name, o.default) for o in info.options},
+            results_version=info.results_version,
+            parent=None,
+            parent_method="baseline",
+        )
 
     def number(self, option: str) -> float:
         return float(self.options[option])
@@ -90,24 +135,29 @@ class RunConfig(Struct, frozen=True, kw_only=True):
     def flat(self) -> dict[str, Any]:
         """The public JSON form, with the method's options beside the other settings."""
         fields = msgspec.structs.asdict(self)
-        return {**{k: v for k, v in fields.items() if k != "options"}, **self.options}
+        del fields["options"]
+        shown = {k: v for k, v in fields.items() if k not in _BOOKKEEPING or v != _NEUTRAL[k]}
+        return shown | self.options
 
     def settings(self) -> dict[str, Value]:
         """The settings that `resolve` turns back into this configuration."""
         return {k: v for k, v in self.flat().items() if k in OPTIONS and v is not None}
 
     def identity(self, cohort_fingerprint: str) -> str:
-        neutral = {field.name: field.default for field in msgspec.structs.fields(self)}
-        hashed = {k: v for k, v in self.flat().items() if k not in neutral or v != neutral[k]}
+        hashed = {k: v for k, v in self.flat().items() if k not in _NEUTRAL or v != _NEUTRAL[k]}
         if self.weights_sha256:
             del hashed["weights"]
-        hashed["results_version"] = METHODS[self.method].results_version
+        hashed["results_version"] = self.results_version
         hashed["cohort"] = cohort_fingerprint
         return hashlib.sha256(msgspec.json.encode(hashed, order="sorted")).hexdigest()[:12]
 
     def threads(self, cores: int) -> int:
         """CPU results can depend on this, so it follows from the model and never from the queue."""
         return 1 if self.model in SMALL_MODELS or self.freeze else cores
+
+
+_NEUTRAL = {field.name: field.default for field in msgspec.structs.fields(RunConfig)}
+_BOOKKEEPING = ("results_version", "select_version", "parent", "parent_method", "external")
 
 
 def parse_settings(given: Mapping[str, object]) -> dict[str, Value]:
@@ -139,10 +189,11 @@ def resolve(method: str, seed: int, settings: Mapping[str, object], *, images: b
                 "--model resnet34 --weights pretrained, or drop --freeze."
             )
         values["augment"] = "none"
-    if values["select"] != "fair":
+    if values["select"] == "fair":
+        values["select_version"] = 2
+    else:
         del values["select_auc_drop"]
-    options = {o.name: given.get(o.name, o.default) for o in method_info(method).options}
-    return RunConfig(method=method, seed=seed, options=options, **values)
+    return RunConfig(method="baseline", seed=seed, **values).using(method, **given)
 
 
 def weights_digest(path: Path) -> str:

@@ -15,6 +15,14 @@ class Search(Struct, frozen=True):
     low: float
     high: float
     log: bool = False
+    floor: float = 0.0
+    """If set, `low` is 0 and the search is of 0 itself, and of a log scale from here to `high`."""
+
+    def within(self, low: float, high: float) -> "Search":
+        """The same kind of search over another range."""
+        if self.floor and low == 0:
+            return Search(low, high, floor=min(self.floor, high / 20))
+        return Search(low, high, (self.log or self.floor > 0) and low > 0)
 
 
 class Option(Struct, frozen=True):
@@ -29,6 +37,10 @@ class Option(Struct, frozen=True):
     search: Search | None = None
     symbol: str = ""
     """A short name for tables, such as λ+."""
+    essential: bool = False
+    """A newcomer must decide it, so help and forms put it first."""
+    own_code: bool = False
+    """Besides its choices, it takes the user's own code: `FILE.py:NAME` or `module:NAME`."""
 
     @property
     def flag(self) -> str:

@@ -38,6 +38,16 @@ class RunFolder:
     def test_scores(self) -> Path:
         return self.scores / "test.npy"
 
+    @property
+    def held_out_scores(self) -> Path:
+        """Of a repair: validation logits, each from a fit that did not see its patient."""
+        return self.scores / "held-out.npy"
+
+    @property
+    def repair(self) -> Path:
+        """Of a repair: its whole trade-off, and the point that was chosen."""
+        return self.path / "repair.json"
+
     def predictions(self, split: str) -> Path:
         """The selected epoch's table for people, and for `wgeo audit`."""
         return self.path / f"{split}.csv"
