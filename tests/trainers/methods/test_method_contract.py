@@ -128,6 +128,7 @@ def test_trains_when_every_attribute_is_hidden(method, tmp_path):
         ("jtt", {"jtt_weight": 1}),
         ("adv", {"adv_strength": 0}),
         ("fami", {"fami_mu": 0}),
+        ("prior", {"prior_tau": 0}),
     ],
 )
 def test_switched_off_it_is_exactly_the_baseline(method, off, images, tmp_path):
@@ -143,4 +144,4 @@ def test_all_methods_start_from_the_same_weights(tmp_path):
     for method in METHODS:
         run(configured(cohort, method, lr=1e-12, epochs=1), cohort, tmp_path / method)
     first, *others = (np.load(path) for path in tmp_path.glob("*/scores/validation-1.npy"))
-    np.testing.assert_allclose(others, [first] * 6, atol=1e-6)
+    np.testing.assert_allclose(others, [first] * (len(METHODS) - 1), atol=1e-6)
