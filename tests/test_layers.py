@@ -27,18 +27,19 @@ ORDER = """
     studies.plans
     studies.devices
     studies.store
-    trainers.predict
+    trainers.predict trainers.checks
     trainers.repairs
     trainers.training
     trainers.trained_model
     trainers.cohorts.drafting
     trainers.cohorts
     trainers.methods trainers.models trainers.images
-    trainers.runtime trainers.failures
+    trainers.runtime trainers.failures trainers.own_code
     trainers.events
     trainers.metrics
     trainers.sheets
     trainers.settings
+    trainers.disks
     trainers.loss trainers.atomic trainers.errors trainers.text
 """
 """A module may import its own folder, and the lines below."""

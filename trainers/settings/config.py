@@ -11,14 +11,16 @@ from msgspec.structs import replace
 
 from trainers.errors import InputError, did_you_mean
 from trainers.settings.catalogue import ALL_METHODS, MethodInfo, method_info
-from trainers.settings.model_names import SMALL_MODELS, check_model_name
+from trainers.settings.model_names import SMALL_MODELS, TORCHVISION_MODELS, check_model_name
 from trainers.settings.options import Option, Value
+from trainers.settings.references import Code, Role, is_reference, short_name
 
 TRAINING_OPTIONS = (
     Option(
         "model",
         "resnet34",
-        "small-cnn, mlp (the default for features), a torchvision classifier, or timm:NAME.",
+        "small-cnn, mlp (the default for features), a torchvision classifier, timm:NAME, or "
+        "FILE.py:function.",
         essential=True,
         own_code=True,
     ),
@@ -29,7 +31,7 @@ TRAINING_OPTIONS = (
     ),
     Option("batch_size", 64, "Rows in a batch.", minimum=2),
     Option("lr", 0.001, "Adam's learning rate.", minimum=1e-12),
-    Option("weight_decay", 0.0, "Decoupled weight decay, as in AdamW.", minimum=0),
+    Option("weight_decay", 0.0, "AdamW's decay, on all but biases and norms.", minimum=0),
     Option(
         "schedule",
         "constant",
@@ -37,11 +39,14 @@ TRAINING_OPTIONS = (
         choices=("constant", "cosine"),
     ),
     Option("average", False, "Validate and keep a moving average of the weights."),
-    Option("patience", 0, "Stop after this many epochs with no better one; 0 never.", minimum=0),
+    Option(
+        "patience", 0, "Stop after this many epochs with no better one on validation.", minimum=0
+    ),
     Option(
         "augment",
         "flip-affine",
-        "flip is left-right; affine is ±15° and scale 0.9 to 1.1; dihedral is every flip and turn.",
+        "flip is left-right; affine is ±15° and scale 0.9 to 1.1; dihedral is every flip and turn. "
+        "FILE.py:function is your own.",
         choices=("none", "flip", "affine", "flip-affine", "dihedral"),
         own_code=True,
     ),
@@ -110,12 +115,19 @@ class RunConfig(Struct, frozen=True, kw_only=True):
     """The method that a repair mends."""
     external: bool = False
     """It trains nothing, and applies its parent to a cohort whose rows are all test rows."""
+    code: tuple[Code, ...] = ()
+    """The user's own method, model and augmentation."""
+    own_info: MethodInfo | None = None
+    """What the user's method declares, kept so that showing a run never runs its code."""
     options: dict[str, Value] = {}
     """The method's own options, all of them."""
 
     @property
     def info(self) -> MethodInfo:
-        return method_info(self.method)
+        return self.own_info or method_info(self.method)
+
+    def own(self, role: Role) -> Code | None:
+        return next((code for code in self.code if code.role == role), None)
 
     def using(self, method: str, **options: Value) -> "RunConfig":
         """Another of our methods, with the same seed and training settings."""
@@ -125,6 +137,8 @@ class RunConfig(Struct, frozen=True, kw_only=True):
             method=method,
             options={o.name: options.get(o.name, o.default) for o in info.options},
             results_version=info.results_version,
+            code=tuple(code for code in self.code if code.role != "method"),
+            own_info=None,
             parent=None,
             parent_method="baseline",
         )
@@ -135,25 +149,28 @@ class RunConfig(Struct, frozen=True, kw_only=True):
     def flat(self) -> dict[str, Any]:
         """The public JSON form, with the method's options beside the other settings."""
         fields = msgspec.structs.asdict(self)
-        del fields["options"]
+        del fields["options"], fields["code"], fields["own_info"]
+        fields |= {f"{code.role}_sha256": code.sha256 for code in self.code}
         shown = {k: v for k, v in fields.items() if k not in _BOOKKEEPING or v != _NEUTRAL[k]}
         return shown | self.options
 
     def settings(self) -> dict[str, Value]:
         """The settings that `resolve` turns back into this configuration."""
-        return {k: v for k, v in self.flat().items() if k in OPTIONS and v is not None}
+        named = OPTIONS.keys() | self.options.keys()
+        return {k: v for k, v in self.flat().items() if k in named and v is not None}
 
     def identity(self, cohort_fingerprint: str) -> str:
         hashed = {k: v for k, v in self.flat().items() if k not in _NEUTRAL or v != _NEUTRAL[k]}
         if self.weights_sha256:
             del hashed["weights"]
+        hashed |= {code.role: code.name for code in self.code}  # a file's name is a path
         hashed["results_version"] = self.results_version
         hashed["cohort"] = cohort_fingerprint
         return hashlib.sha256(msgspec.json.encode(hashed, order="sorted")).hexdigest()[:12]
 
     def threads(self, cores: int) -> int:
         """CPU results can depend on this, so it follows from the model and never from the queue."""
-        return 1 if self.model in SMALL_MODELS or self.freeze else cores
+        return 1 if self.model in SMALL_MODELS or self.freeze or not self.image_size else cores
 
 
 _NEUTRAL = {field.name: field.default for field in msgspec.structs.fields(RunConfig)}
@@ -168,22 +185,40 @@ def parse_settings(given: Mapping[str, object]) -> dict[str, Value]:
     return {name: OPTIONS[name].parse(value) for name, value in given.items()}
 
 
+def is_own(role: Role, name: str) -> bool:
+    """Whether the name is of the user's code."""
+    ours = {
+        "method": ALL_METHODS,
+        "model": (*SMALL_MODELS, *TORCHVISION_MODELS),
+        "augment": OPTIONS["augment"].choices,
+    }
+    return name.lower() not in ours[role] and is_reference(role, name)
+
+
 def resolve(method: str, seed: int, settings: Mapping[str, object], *, images: bool) -> RunConfig:
-    """Fill in the defaults, and drop the settings that cannot affect this run."""
+    """Fill in the defaults, and drop the settings that cannot affect this run.
+
+    The user's own model and augmentation are only named: `trainers.checks.one_batch` adds them.
+    """
     if not 0 <= seed < 2**32:
         raise InputError(f"--seed must be from 0 to {2**32 - 1}, not {seed}.")
     given = parse_settings(settings)
     values: dict[str, Any] = {o.name: given.get(o.name, o.default) for o in TRAINING_OPTIONS}
+    own_model, own_augment = (is_own(role, values[role]) for role in ("model", "augment"))
     if not images:
-        values.update(model=given.get("model", "mlp"), image_size=None, augment="none")
-    check_model_name(values["model"], images=images)
-    if values["model"] in SMALL_MODELS and values["weights"] == "pretrained":
+        values.update(model=given.get("model", "mlp"), image_size=None)
+    values["augment"] = short_name(values["augment"]) if images or own_augment else "none"
+    if own_model:
+        values["model"] = short_name(values["model"])
+    else:
+        check_model_name(values["model"], images=images)
+    if (own_model or values["model"] in SMALL_MODELS) and values["weights"] == "pretrained":
         values["weights"] = "none"
     if values["weights"] not in ("pretrained", "none"):
         path = Path(values["weights"]).expanduser().absolute()
         values.update(weights=str(path), weights_sha256=weights_digest(path))
     if values["freeze"]:
-        if values["weights"] == "none" or not images:
+        if (values["weights"] == "none" and not own_model) or not images:
             raise InputError(
                 "--freeze needs an image backbone with trained weights. Choose one, such as "
                 "--model resnet34 --weights pretrained, or drop --freeze."

@@ -5,6 +5,7 @@ import math
 from msgspec import Struct
 
 from trainers.errors import InputError
+from trainers.settings.references import is_reference
 
 Value = bool | int | float | str
 
@@ -54,7 +55,10 @@ class Option(Struct, frozen=True):
             return str(given).lower() == "true"
         if isinstance(self.default, str):
             if self.choices and str(given).strip().lower() not in self.choices:
-                raise self._refuse(given, "one of " + ", ".join(self.choices))
+                if self.own_code and is_reference(self.name, str(given).strip()):
+                    return str(given).strip()
+                yours = ", or FILE.py:NAME for your own" * self.own_code
+                raise self._refuse(given, "one of " + ", ".join(self.choices) + yours)
             if not isinstance(given, str) or not given.strip():
                 raise self._refuse(given, "text")
             return given.strip().lower() if self.choices else given.strip()

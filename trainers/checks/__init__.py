@@ -1,0 +1,1 @@
+"""Checks of a method, a model or an augmentation, before anyone trains with it."""

@@ -1,0 +1,1 @@
+"""Keeping and loading the user's own methods, models and augmentations."""
