@@ -1,0 +1,1 @@
+"""Making a finished model fairer without training it again."""
