@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from importlib import import_module
 
+from textual import events
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding
 from textual.containers import Container
+from textual.notifications import SeverityLevel
 from textual.screen import Screen
 
 from studies.store.store import Store
@@ -24,6 +26,7 @@ from wgeo_tui.app.tab import ShowTab, Tab
 from wgeo_tui.app.watcher import StoreRead
 from wgeo_tui.app.widgets.key_bar import KeyBar
 from wgeo_tui.app.widgets.lettering import plain
+from wgeo_tui.app.widgets.notices import Notices
 from wgeo_tui.app.widgets.page import Page
 
 TABS = ("runs", "tune", "results", "data")
@@ -67,7 +70,7 @@ class WgeoApp(App[None]):
     def __init__(self, store: Store, read: Callable[[], Load] = read_load) -> None:
         # Otherwise Textual answers NO_COLOR with greys, and draws default colours black on black.
         super().__init__(ansi_color=True if "NO_COLOR" in os.environ else None)
-        self.live = LiveStore(self, store)
+        self.live, self.notices = LiveStore(self, store), Notices(self)
         self.main = MainScreen(self.live, read)
         self.tab: Tab = self.main.runs
         self._tabs: dict[str, Tab] = {"runs": self.tab}
@@ -82,6 +85,15 @@ class WgeoApp(App[None]):
 
     def get_default_screen(self) -> Screen[None]:
         return self.main
+
+    def notify(self, message: str, *, severity: SeverityLevel = "information", **_: object) -> None:
+        """In place of Textual's toasts, which cover what is being read."""
+        self.call_later(self.notices.add, message, severity)
+
+    async def on_event(self, event: events.Event) -> None:
+        if isinstance(event, events.Key) and not event.is_forwarded:
+            self.notices.dismiss()
+        await super().on_event(event)
 
     def on_ready(self) -> None:
         self.main.strip.show_tab("runs")

@@ -7,7 +7,6 @@ from textual.dom import DOMNode
 from textual.worker import get_current_worker
 
 from trainers.errors import WgeoError
-from trainers.text import printable
 
 T = TypeVar("T")
 
@@ -17,10 +16,8 @@ def tell(
     message: str,
     severity: Literal["information", "warning", "error"] = "information",
 ) -> None:
-    """A notification. Users' text in it is never read as markup."""
-    seconds = 4 + len(message) / 20
-    text = printable(message, keep="\n")
-    node.app.notify(text, severity=severity, markup=False, timeout=seconds)
+    """A message above the keys. Users' text in it is never read as markup."""
+    node.app.notify(message, severity=severity)
 
 
 def in_background(

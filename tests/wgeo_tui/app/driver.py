@@ -45,9 +45,18 @@ class User:
 
     async def fill(self, **values):
         for name, text in values.items():
-            self.app.screen.form.go_to(name)
+            await self.go_to_field(name)
             await self.press("ctrl+u")
             await self.type(str(text))
+
+    async def go_to_field(self, name):
+        form = self.app.screen.form
+        form.go_to(name)
+        if form.field.name != name:
+            form.go_to("more")
+            await self.press("enter")
+            form.go_to(name)
+        assert form.field.name == name
 
     async def settle(self):
         """Until no worker, message, layout or scroll is left, however slow the machine."""
@@ -81,7 +90,7 @@ class User:
 
     @property
     def notices(self):
-        return " ".join(notice.message for notice in self.app._notifications)
+        return " ".join(notice.message for notice in self.app.notices.shown)
 
     async def go_to(self, study, run_id=""):
         self.app.main.runs.select((study, run_id))
@@ -89,9 +98,9 @@ class User:
 
 
 @asynccontextmanager
-async def opened(store, size=SMALL, load=LOAD, *, notifications=False):
+async def opened(store, size=SMALL, load=LOAD):
     app = WgeoApp(Store(store.path, patience=0.2), lambda: load)
-    async with app.run_test(size=size, notifications=notifications) as pilot:
+    async with app.run_test(size=size) as pilot:
         user = User(pilot)
         await user.until(lambda: app.screen.focused is not None)
         yield user

@@ -64,7 +64,7 @@ async def test_users_text_stays_text(tmp_path, supervisors):
     stage.finish(ids[1])
     stage.fail(ids[2], "no file [/bad] \x1b[2J")
     stage.tuning("[b]old[/i]", [(1, 1)])
-    async with opened(stage.store, LARGE, notifications=True) as user:
+    async with opened(stage.store, LARGE) as user:
         study = stage.store.studies()[0].name
         await user.go_to(study, ids[1])
         for name in names[:3]:

@@ -12,13 +12,41 @@ from wgeo_tui.cli.main import app as wgeo
 def test_every_option_has_a_field():
     for kind in KIND_OPTIONS:
         drafts = (
-            Draft({"kind": kind, "on": "slurm", "method": method})
+            Draft({"kind": kind, "on": "slurm", "method": method, "more": "shown"})
             for method in options_of("train")["method"].choices
         )
         offered = {field.name for draft in drafts for field in draft.fields({})}
         # An ablation trains only wgeo, so the other methods' options would have no effect.
         missing = set(options_of(kind)) - offered
         assert not missing or (kind == "ablate" and not any("lambda" in name for name in missing))
+
+
+async def test_the_form_asks_first_for_what_a_newcomer_must_decide(stage):
+    async with opened(stage.store) as user:
+        await user.press("n", "right")
+        for asked in ("dataset", "name", "methods", "seeds", "model", "epochs", "[folded]"):
+            assert asked in user.screen
+        assert "lambda pos" not in user.screen
+        await user.fill(lambda_pos=2)
+        await user.go_to_field("more")
+        await user.press("enter")
+        assert "lambda pos" in user.screen  # a changed value is never hidden
+        assert "lambda neg" not in user.screen
+
+
+async def test_a_choice_that_allows_own_code_takes_typed_text(stage):
+    async with opened(stage.store) as user:
+        await user.press("n")
+        form = user.app.screen.form
+        await user.go_to_field("method")
+        await user.press("left")
+        assert form.values["method"] == "fami"
+        await user.type("wgeo_mine.py:Mine")
+        await user.press("down", "up", "left")
+        assert form.values["method"] == "wgeo_mine.py:Mine"
+        assert "wgeo_mine.py:Mine" in user.line("❯")
+        await user.press("end", "ctrl+u", "left")
+        assert form.values["method"] == "fami"
 
 
 async def test_launches_a_benchmark_that_its_command_line_would_launch_too(stage, supervisors):
@@ -69,11 +97,11 @@ async def test_slurm_fields_appear_and_are_given_only_on_slurm(stage):
     async with opened(stage.store, LARGE) as user:
         await user.press("n")
         assert "partition" not in user.screen
-        user.app.screen.form.go_to("on")
+        await user.go_to_field("on")
         await user.press("right")
         await user.fill(partition="gpu")
         assert "--on slurm --partition gpu" in user.screen
-        user.app.screen.form.go_to("on")
+        await user.go_to_field("on")
         await user.press("left")
         assert "partition" not in user.screen
 

@@ -6,32 +6,30 @@ from pathlib import Path
 from typing import cast
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from studies.devices.placement import LOCAL_OPTIONS, SLURM_OPTIONS
 from studies.plans.requests import KIND_OPTIONS, Kind, Request, parse_request
 from studies.store.records import Placement, Run, Study
 from studies.tuning.outcome import Trial
 from trainers.errors import InputError
-from trainers.settings.catalogue import METHODS
+from trainers.settings.catalogue import ALL_METHODS, MAX_AUC_DROP
 from trainers.settings.config import TRAINING_OPTIONS
 from trainers.settings.options import Option, Value
-from wgeo_tui.app.widgets.form import Field
+from wgeo_tui.app.widgets.form import MORE, Field
 from wgeo_tui.app.widgets.paths import brief, typed_path
 
-_KIND = Field(
-    "kind",
-    "One run; methods × seeds; the regularizer's two terms apart; or a search on validation.",
-    "train",
-    tuple(KIND_OPTIONS),
-    "what",
-)
+_KINDS: dict[Kind, str] = {
+    "train": "Train one model, and see whom it fails.",
+    "benchmark": "Compare methods over several seeds. It ends in a verdict and a paper's table.",
+    "ablate": "Take the regularizer's two terms apart, over several seeds.",
+    "tune": "Search a method's options on validation.",
+}
+_OWN_CODE = " Or type your own, as FILE.py:NAME."
 _DATASET = Field(
     "dataset",
     "A dataset file. Ctrl+O lists those nearby; → completes a path.",
-    "",
-    (),
-    "what",
-    True,
+    path=True,
 )
 _TUNED = Field(
     "tuned", "Tuning studies whose recommendations to use, with spaces.", "", (), "methods"
@@ -44,7 +42,7 @@ class Draft(Struct, frozen=True):
 
     @property
     def kind(self) -> Kind:
-        return cast(Kind, self.values.get("kind") or _KIND.default)
+        return cast(Kind, self.values.get("kind") or "train")
 
     @property
     def dataset(self) -> Path | None:
@@ -53,23 +51,33 @@ class Draft(Struct, frozen=True):
 
     def sections(self) -> dict[str, Iterable[Option]]:
         on_slurm = self.values.get("on") == "slurm"
+        known = [ALL_METHODS[name] for name in self._methods() if name in ALL_METHODS]
+        own = [option for method in known for option in method.options]
+        own += [MAX_AUC_DROP] * (self.kind == "tune")
         return {
             "what": KIND_OPTIONS[self.kind],
-            "methods": [option for name in self._methods() for option in METHODS[name].options],
+            "methods": {option.name: option for option in own}.values(),
             "training": TRAINING_OPTIONS,
             "where": (*LOCAL_OPTIONS, *(SLURM_OPTIONS if on_slurm else ())),
         }
 
     def fields(self, defaults: Mapping[str, Value]) -> list[Field]:
-        """`defaults` are the dataset file's."""
-        fields = [_KIND, _DATASET]
+        """What a newcomer must decide, then the rest, folded. `defaults` are the dataset file's."""
+        first = [Field("kind", _KINDS[self.kind], "train", tuple(_KINDS)), _DATASET]
+        rest = []
         for section, options in self.sections().items():
             for option in options:
-                choices = ("false", "true") if isinstance(option.default, bool) else option.choices
-                default = _text(defaults.get(option.name, option.default))
-                fields.append(Field(option.name, option.help, default, choices, section))
-            fields += [_TUNED] * (section == "methods")
-        return fields
+                field = _field(option, defaults)
+                if option.essential:
+                    first.append(field)
+                else:
+                    rest.append(replace(field, section=section))
+            rest += [_TUNED] * (section == "methods")
+        about = f"Enter shows {len(rest)} more settings: methods' options, training, GPUs, Slurm."
+        if self.values.get(MORE) != "shown":
+            # Folding never hides a value that differs from its default.
+            rest = [f for f in rest if self.values.get(f.name, "").strip() not in ("", f.default)]
+        return [*first, Field(MORE, about, "folded", ("folded", "shown")), *rest]
 
     def errors(self) -> dict[str, str]:
         """By field."""
@@ -102,7 +110,14 @@ class Draft(Struct, frozen=True):
         try:
             return Request(self.kind, Path(), named).methods
         except InputError:
-            return list(METHODS)  # the list is half typed
+            return list(ALL_METHODS)  # the list is half typed
+
+
+def _field(option: Option, defaults: Mapping[str, Value]) -> Field:
+    choices = ("false", "true") if isinstance(option.default, bool) else option.choices
+    about = option.help + _OWN_CODE * (option.own_code and "FILE.py" not in option.help)
+    default = _text(defaults.get(option.name, option.default))
+    return Field(option.name, about, default, choices, typed=option.own_code)
 
 
 def clone_of(run: Run) -> Draft:

@@ -79,10 +79,13 @@ class TuneTab(PagedTab):
 
     def _loaded(self, read: tuple[Outcome, float | None]) -> None:
         before, (found, self._chance) = self._outcome, read
+        trial = self._trials.current
+        # The cursor stays with the recommendation as it moves, until the user takes it elsewhere.
+        following = before and trial and trial.number == _recommended(before)
         self._outcome = found
         self._trials.set_rows(found.trials)
-        if before is None or before.study.name != found.study.name:
-            self._trials.select(found.recommended.number if found.recommended else 0)
+        if following or before is None or before.study.name != found.study.name:
+            self._trials.select(_recommended(found))
         self._heads.show(lambda _w, _h: [trial_heads(found)])
         self._plot.border_title = dotted(plain("validation", "bold"), found.study.cohort.title)
         self._verdict.border_title = dotted("recommendation", found.state)
@@ -123,6 +126,10 @@ class TuneTab(PagedTab):
     def action_control(self, verb: str) -> None:
         if self.pager.chosen:
             controls.VERBS[verb](self.live, self.live.snapshot.groups[self.pager.chosen])
+
+
+def _recommended(found: Outcome) -> int:
+    return found.recommended.number if found.recommended else 0
 
 
 def _read(store: Store, study: Study) -> tuple[Outcome, float | None]:

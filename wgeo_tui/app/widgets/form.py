@@ -17,6 +17,8 @@ from wgeo_tui.app.widgets.line_list import LineList
 from wgeo_tui.app.widgets.page import Page
 from wgeo_tui.app.widgets.paths import PathSuggester
 
+MORE = "more"
+"""The name of a field that unfolds others, for which Enter chooses too."""
 _MOVES = {"up": -1, "shift+tab": -1, "down": 1, "tab": 1, "enter": 1, "pageup": -8, "pagedown": 8}
 _TURNS = {"left": -1, "right": 1, "space": 1}
 _HELP_BESIDE = 130
@@ -31,6 +33,8 @@ class Field(Struct, frozen=True):
     choices: tuple[str, ...] = ()
     section: str = ""
     path: bool = False
+    typed: bool = False
+    """Besides its choices, it takes any text."""
 
 
 class Form(Vertical):
@@ -66,6 +70,11 @@ class Form(Vertical):
     def field(self) -> Field:
         return self._list.rows[self._list.cursor]
 
+    @property
+    def choosing(self) -> bool:
+        """Whether the arrow keys choose. Once text is typed, they move through it."""
+        return bool(self.field.choices) and not self._editor.value
+
     def show(self, fields: Sequence[Field], errors: Mapping[str, str] | None = None) -> None:
         self._errors = errors or {}
         self._list.set_rows(fields)
@@ -96,10 +105,11 @@ class Form(Vertical):
             self.set(field.name, "" if turned == field.default else turned)
 
     def keep_text(self) -> None:
-        field, text = self._editing, self._editor.value
-        if field and not field.choices and text != printable(self.values.get(field.name, "")):
-            self.values[field.name] = text
-            self.post_message(self.Changed())
+        if field := self._editing:
+            text, value = self._editor.value, self.values.get(field.name, "")
+            if text != printable(value) and (text or value not in field.choices):
+                self.values[field.name] = text
+                self.post_message(self.Changed())
 
     def on_input_changed(self, event: Input.Changed) -> None:
         event.stop()
@@ -117,7 +127,8 @@ class Form(Vertical):
         self.keep_text()
         if self._editing is None or self._editing.name != field.name:
             editor.suggester = PathSuggester() if field.path else None
-            editor.value = "" if field.choices else printable(self.values.get(field.name, ""))
+            value = self.values.get(field.name, "")
+            editor.value = "" if value in field.choices else printable(value)
             editor.cursor_position = len(editor.value)
         self._editing, editor.placeholder = field, printable(field.default)
         error = self._errors.get(field.name)
@@ -131,7 +142,7 @@ class Form(Vertical):
 
     def _place(self) -> None:
         left, row = sum(self._indents()) + 1, self._list.cursor - self._list.scroll_offset.y
-        visible = not self.field.choices and 0 <= row < self._list.size.height
+        visible = not self.choosing and 0 <= row < self._list.size.height
         room = min(self._list.size.width - left - 1, _VALUE_WIDTH)
         self._editor.styles.offset = (left, row if visible else 0)
         self._editor.styles.width = max(room, 0) if visible else 0
@@ -140,7 +151,7 @@ class Form(Vertical):
         sections, names = self._indents()
         first = next(other for other in self._list.rows if other.section == field.section)
         error, value = self._errors.get(field.name), self.values.get(field.name, "")
-        if field.choices:
+        if field.choices and (not value or value in field.choices):
             shown = _choices(field, value or field.default, width - sections - names)
         else:
             shown = plain(value) if value else plain(field.default, "dim")
@@ -157,7 +168,10 @@ def _choices(field: Field, chosen: str, width: int) -> Text:
         plain(f"[{choice}]", "bold cyan") if choice == chosen else plain(choice, "dim")
         for choice in field.choices
     )
-    return row if row.cell_len <= min(width, _VALUE_WIDTH) else plain(f"‹ {chosen} ›", "bold cyan")
+    if row.cell_len <= min(width, _VALUE_WIDTH):
+        return row
+    place = field.choices.index(chosen) + 1 if chosen in field.choices else "–"
+    return plain(f"‹ {chosen} ›", "bold cyan") + plain(f" {place} of {len(field.choices)}", "dim")
 
 
 class _Fields(LineList[Field], can_focus=False):
@@ -172,8 +186,10 @@ class _Editor(Input):
 
     def on_key(self, event: events.Key) -> None:
         """Not bindings: over a slow link keys come in bursts, and must stay in order."""
-        choosing = bool(self._form.field.choices)
-        if event.key in _MOVES:
+        choosing, field = self._form.choosing, self._form.field
+        if event.key == "enter" and field.name == MORE:
+            self._form.action_turn(1)
+        elif event.key in _MOVES:
             self._form.action_move(_MOVES[event.key])
         elif choosing and event.key in _TURNS:
             self._form.action_turn(_TURNS[event.key])
@@ -181,7 +197,7 @@ class _Editor(Input):
             self.action_delete_left()
         elif event.key == "ctrl+u":
             self.action_delete_left_all()
-        elif not (choosing and event.is_printable):
+        elif field.typed or not (choosing and event.is_printable):
             self._form.keep_text()
             return
         event.stop()

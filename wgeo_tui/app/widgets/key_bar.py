@@ -1,8 +1,12 @@
-"""The footer. Unlike Textual's, it drops keys that do not fit, and never help or the way out."""
+"""The footer: any messages, then the keys.
+
+Unlike Textual's, it drops keys that do not fit, and never help or the way out.
+"""
 
 from rich.text import Text
 from textual.binding import Binding
 
+from wgeo_tui.app.widgets.notices import Notices
 from wgeo_tui.app.widgets.page import Drawing
 
 _ALWAYS = ("question_mark", "q", "escape")
@@ -10,10 +14,21 @@ _ALWAYS = ("question_mark", "q", "escape")
 
 class KeyBar(Drawing):
     def on_mount(self) -> None:
+        self._notices: Notices = self.app.notices  # type: ignore[attr-defined]
+        self._notices.changed.subscribe(self, lambda _: self.on_resize())
         self.screen.bindings_updated_signal.subscribe(self, lambda _: self.show(self._lines))
+        self.on_resize()
+
+    def on_resize(self) -> None:
+        width, height = self.app.size
+        self.styles.height = min(len(list(self._notices.lines(width))), height // 3) + 1
         self.show(self._lines)
 
     def _lines(self, width: int, height: int) -> list[Text]:
+        messages = list(self._notices.lines(width))[1 - height :] if height > 1 else []
+        return [*messages, self._keys(width)]
+
+    def _keys(self, width: int) -> Text:
         shown: dict[str, Binding] = {}
         for active in self.screen.active_bindings.values():
             if active.binding.show and active.enabled:
@@ -24,7 +39,7 @@ class KeyBar(Drawing):
             if line.cell_len + key.cell_len + ending.cell_len > width + 1:
                 break
             line += key
-        return [line + " " * (width - line.cell_len - ending.cell_len) + ending]
+        return line + " " * (width - line.cell_len - ending.cell_len) + ending
 
     def _key(self, binding: Binding) -> Text:
         name = self.app.get_key_display(binding)
