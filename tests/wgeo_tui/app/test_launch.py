@@ -12,7 +12,9 @@ from wgeo_tui.cli.main import app as wgeo
 def test_every_option_has_a_field():
     for kind in KIND_OPTIONS:
         drafts = (
-            Draft({"kind": kind, "on": "slurm", "method": method, "more": "shown"})
+            Draft(
+                {"kind": kind, "on": "slurm", "method": method, "methods": "all", "more": "shown"}
+            )
             for method in options_of("train")["method"].choices
         )
         offered = {field.name for draft in drafts for field in draft.fields({})}
