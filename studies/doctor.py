@@ -16,8 +16,8 @@ from studies.devices import machine
 from studies.devices.placement import local_devices
 from studies.store.host import this_host
 from studies.store.layout import FORMAT
-from studies.store.locks import is_held
 from studies.store.store import Store
+from trainers.disks.locks import is_held
 from trainers.text import counted
 
 _PACKAGES = ("wgeo", "torch", "torchvision", "timm", "optuna", "textual", "sqlite-utils", "pandas")

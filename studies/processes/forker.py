@@ -16,7 +16,7 @@ from typing import NoReturn
 
 from studies.processes.spawning import python_module
 from studies.store.layout import Layout
-from studies.store.locks import holding
+from trainers.disks.locks import holding_here
 
 _CAN_FORK = sys.platform == "linux"
 """On macOS, system libraries crash in a forked child."""
@@ -75,7 +75,7 @@ def _serve(layout: Layout) -> None:
     for line in sys.stdin:
         run_id, slot = line.split()
         # A worker that already holds the lock is left to go on, and is the only one.
-        with suppress(FileNotFoundError), holding(layout.folder(run_id).lock, 0.2) as lock:
+        with suppress(FileNotFoundError), holding_here(layout.folder(run_id).lock, 0.2) as lock:
             if lock is not None and os.fork() == 0:
                 os.close(answers)
                 _become_worker(layout, run_id, slot, lock)

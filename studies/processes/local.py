@@ -9,9 +9,9 @@ from studies.processes.forker import Forker
 from studies.processes.queue_view import QueueView
 from studies.processes.spawning import is_ours
 from studies.store.identity import kill_worker
-from studies.store.locks import is_held
 from studies.store.records import Run
 from studies.store.store import Store
+from trainers.disks.locks import is_held
 
 _LOOK_EVERY = 0.3
 _NVML_EVERY = 2.0

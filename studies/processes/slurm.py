@@ -20,9 +20,9 @@ from studies.processes.queue_view import QueueView
 from studies.processes.slurm_job import run_job
 from studies.processes.spawning import is_ours
 from studies.store import event_log
-from studies.store.locks import holding
 from studies.store.records import SLURM, Run
 from studies.store.store import Store
+from trainers.disks.locks import holding
 from trainers.events import Failed
 
 _log = logging.getLogger(__name__)

@@ -6,15 +6,15 @@ import subprocess
 from pathlib import Path
 
 from studies.store.layout import Layout
-from studies.store.locks import holding
 from studies.store.records import SLURM
+from trainers.disks.locks import holding_here
 
 
 def run_job(store: str, run_id: str) -> None:
     from studies.processes.worker import work
 
     layout = Layout(Path(store))
-    with holding(layout.folder(run_id).lock, 120) as lock:
+    with holding_here(layout.folder(run_id).lock, 120) as lock:
         # The worker's handlers replace submitit's, which would leave in the middle of a step.
         ended_by = None if lock is None else work(layout, run_id, SLURM)
     if ended_by == signal.SIGUSR2:

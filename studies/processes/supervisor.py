@@ -20,8 +20,8 @@ from studies.processes.slurm import SlurmLauncher, leave_allocation
 from studies.processes.spawning import has_work
 from studies.store.host import this_host
 from studies.store.layout import StoreError
-from studies.store.locks import holding
 from studies.store.store import Store
+from trainers.disks.locks import holding
 
 _LINGER = 3
 """Idle seconds before it leaves, so that a script's next command finds torch still loaded."""

@@ -9,9 +9,9 @@ from msgspec import Struct
 from studies.processes.spawning import is_ours
 from studies.queue.wake import wake
 from studies.store.layout import StoreError
-from studies.store.locks import is_held
 from studies.store.records import Placement, Run, Study
 from studies.store.store import Store
+from trainers.disks.locks import is_held
 
 _MAX_RESTARTS = 10
 """Of the supervisor, with nothing written in between."""

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from studies.processes.spawning import has_work, python_module
 from studies.store.host import this_host
-from studies.store.locks import is_held
 from studies.store.store import Store
+from trainers.disks.locks import is_held
 
 TUNER = "studies.tuning.driver:Tuner"
 

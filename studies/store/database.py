@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeVar
 import msgspec
 
 from studies.store.layout import Layout, StoreError
-from studies.store.locks import holding
+from trainers.disks.locks import holding
 
 if TYPE_CHECKING:
     from studies.store.ledger import Ledger

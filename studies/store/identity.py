@@ -9,8 +9,8 @@ import psutil
 
 from studies.store.host import this_host
 from studies.store.layout import RunFiles
-from studies.store.locks import is_held
 from trainers.atomic import write_json
+from trainers.disks.locks import is_held
 
 
 class Worker(msgspec.Struct, frozen=True):

@@ -15,7 +15,14 @@ from trainers.training.run_folder import RunFolder
 
 FORMAT = 2
 """Format 1 reads as it is. Its wgeo would misread a repair or a new setting, so 2 keeps it out."""
+MARKER = "store.json"
 _FOLDERS = ("runs", "studies", "cohorts", "locks")
+OWN_NAMES = (
+    *_FOLDERS,
+    *("demo", "frames", "code", "trash"),
+    *(MARKER, "runs.db", "runs.db-journal", "supervisor.log", ".gitignore"),
+)
+"""What wgeo keeps at the top of a store. Anything else there is the user's."""
 
 
 class StoreError(WgeoError):
@@ -76,7 +83,7 @@ class Layout:
     def __init__(self, path: Path | None = None) -> None:
         chosen = path or Path(os.environ.get("WGEO_STORE") or "wgeo-runs")
         self.path = chosen.expanduser().absolute()
-        self.marker = self.path / "store.json"
+        self.marker = self.path / MARKER
         self.database = self.path / "runs.db"
         self.supervisor_log = self.path / "supervisor.log"
 

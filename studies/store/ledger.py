@@ -13,11 +13,11 @@ from sqlite_utils import Database
 from studies.store import event_log
 from studies.store.identity import recorded_worker
 from studies.store.layout import Layout
-from studies.store.locks import is_held
 from studies.store.records import SLURM, Order, Run, RunSpec, Study
 from studies.store.run_state import after_event, settled
 from trainers import events
 from trainers.atomic import write_json
+from trainers.disks.locks import is_held
 from trainers.metrics.report import JOINT, Report
 
 

@@ -18,9 +18,9 @@ from studies.plans.requests import parse_request
 from studies.queue.submit import submit
 from studies.store.host import this_host
 from studies.store.identity import Worker, kill_worker
-from studies.store.locks import holding
 from studies.store.records import Placement
 from tests.lab import Lab, until
+from trainers.disks.locks import holding
 from trainers.settings.catalogue import METHODS
 
 pytestmark = pytest.mark.slow

@@ -1,0 +1,1 @@
+"""What file systems promise, and locks that hold on all of them."""
