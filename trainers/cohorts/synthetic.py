@@ -1,12 +1,13 @@
 """The demo's cohort: synthetic maps of retinal nerve fibre layer (RNFL) thickness.
 
-No patient is behind any of it. The group sizes are those of Harvard-GF; the rest is a sketch of
+No patient is behind any of it. The groups' shares are those of Harvard-GF; the rest is a sketch of
 textbook anatomy, and is no evidence about real eyes or about any method.
 """
 
 import csv
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +17,22 @@ from trainers.atomic import PARTIAL, replacing, write_bytes
 
 SIZE = 32
 _WHITE_MICRONS = 250
-_SPLITS = {"train": 2100, "validation": 300, "test": 900}
-_ROWS = sum(_SPLITS.values())
+_ROWS = 3300
 _POSITIVES = 1716
 
-_DATASET_FILE = f"""\
+
+class Edition(NamedTuple):
+    splits: dict[str, int]
+    """A whole multiple of Harvard-GF's rows in all."""
+    image_size: int
+    """What a model sees."""
+
+
+SMALL = Edition({"train": 2100, "validation": 300, "test": 900}, SIZE)
+"""Harvard-GF's own sizes, at which few gaps can be told from chance."""
+LARGE = Edition({"train": 2400, "validation": 3000, "test": 4500}, 16)
+
+_DATASET_FILE = """\
 # Synthetic RNFL-like maps, drawn by `wgeo demo`. No patient is behind them.
 name = "synthetic-rnfl"
 synthetic = true
@@ -39,16 +51,22 @@ sex = {{ column = "sex" }}
 
 [train]
 model = "small-cnn"
-image_size = {SIZE}
+image_size = {image_size}
 epochs = 8
 augment = "none"  # every map is a right eye, centred on the disc
 """
 
 
-def write_demo_cohort(folder: Path) -> Path:
+def is_drawn(folder: Path, edition: Edition) -> bool:
+    path = folder / "dataset.toml"
+    return path.is_file() and f"\nimage_size = {edition.image_size}\n".encode() in path.read_bytes()
+
+
+def write_demo_cohort(folder: Path, edition: Edition = SMALL) -> Path:
     """Draw the cohort, always the same, unless it is there already. Returns its dataset file."""
     path, images = folder / "dataset.toml", folder / "images"
-    ids = [f"eye_{number:04d}" for number in range(1, _ROWS + 1)]
+    rows = sum(edition.splits.values())
+    ids = [f"eye_{number:04d}" for number in range(1, rows + 1)]
     files = [folder / "metadata.csv", *(images / f"{name}.png" for name in ids)]
     if path.is_file() and all(file.is_file() for file in files):
         return path
@@ -58,14 +76,18 @@ def write_demo_cohort(folder: Path) -> Path:
     def shuffled(sizes: dict[str, int]) -> NDArray[np.str_]:
         return random.permutation(np.repeat(list(sizes), list(sizes.values())))
 
-    split = shuffled(_SPLITS)
-    race = shuffled({"Asian": 1100, "Black": 1100, "White": 1100})
-    sex = shuffled({"Female": 1812, "Male": 1488})
-    ages = (random.triangular(20, 59.9, 59.9, 1532), random.triangular(60, 62, 92, 1768))
+    times = rows // _ROWS
+    split = shuffled(edition.splits)
+    race = shuffled(dict.fromkeys(("Asian", "Black", "White"), 1100 * times))
+    sex = shuffled({"Female": 1812 * times, "Male": 1488 * times})
+    ages = (
+        random.triangular(20, 59.9, 59.9, 1532 * times),
+        random.triangular(60, 62, 92, 1768 * times),
+    )
     age = random.permutation(np.concatenate(ages)).round(1)
     # Glaucoma is commoner with age and in Black patients.
-    risk = 0.04 * age + 0.5 * (race == "Black") + random.logistic(size=_ROWS)
-    glaucoma = risk >= np.sort(risk)[-_POSITIVES]
+    risk = 0.04 * age + 0.5 * (race == "Black") + random.logistic(size=rows)
+    glaucoma = risk >= np.sort(risk)[-_POSITIVES * times]
 
     maps = _thickness(random, age, race, sex, glaucoma)
     pixels = np.rint(np.clip(maps / _WHITE_MICRONS, 0, 1) * 255).astype(np.uint8)
@@ -78,7 +100,7 @@ def write_demo_cohort(folder: Path) -> Path:
         writer = csv.writer(table)
         writer.writerow(("id", "split", "age", "race", "sex", "glaucoma"))
         writer.writerows(zip(ids, split, age, race, sex, glaucoma.astype(int), strict=True))
-    write_bytes(path, _DATASET_FILE.encode())
+    write_bytes(path, _DATASET_FILE.format(image_size=edition.image_size).encode())
     return path
 
 
