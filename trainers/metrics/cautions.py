@@ -36,10 +36,7 @@ def _about(label: LabelReport, several: bool) -> Iterator[str]:
     if lacking := [group for group in label.groups if group.fpr is None]:
         yield f"no negatives in {_named(lacking)}, so no FPR; left out of the FPR ratio."
     if small := [g for g in label.groups if g.too_small and g.tp + g.fn + g.fp + g.tn]:
-        yield (
-            f"too few cases or errors in {_named(small)}, "
-            "so the chance level, p-value and intervals are rough."
-        )
+        yield f"too few cases or errors in {_named(small)}, so those rates and intervals are rough."
     for attribute, value in label.eodds.items():
         if value is None and attribute != JOINT:
             means = "Joint and the mean over labels leave" if several else "Joint leaves"

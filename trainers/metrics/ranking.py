@@ -1,5 +1,6 @@
-"""What follows from the order of the scores alone: AUC and Youden's threshold."""
+"""What follows from the order of the scores alone: AUC and thresholds."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,26 @@ def youden_threshold(scores: NDArray[Any], positive: NDArray[np.bool_]) -> float
     # J times positives × negatives is a whole number, so rounding cannot break a tie.
     j = tp * max(fp[-1], 1) - fp * max(tp[-1], 1)
     return float(values[::-1][j.argmax()])
+
+
+def threshold_at_tpr(scores: NDArray[Any], positive: NDArray[np.bool_], tpr: float) -> float:
+    """The highest score that reaches this TPR."""
+    falling = np.sort(scores[positive])[::-1]
+    if not len(falling):
+        return youden_threshold(scores, positive)
+    return float(falling[max(math.ceil(tpr * len(falling) - 1e-9), 1) - 1])
+
+
+def threshold_at_fpr(scores: NDArray[Any], positive: NDArray[np.bool_], fpr: float) -> float:
+    """The lowest score that does not pass this FPR; if even the highest does, just above that."""
+    falling = np.sort(scores[~positive])[::-1]
+    if not len(falling) or math.isnan(fpr):
+        return youden_threshold(scores, positive)
+    allowed = math.floor(fpr * len(falling) + 1e-9)
+    if allowed >= len(falling):
+        return float(scores.min())
+    above = scores[scores > falling[allowed]]
+    return float(above.min() if len(above) else np.nextafter(falling[allowed], np.inf))
 
 
 def dense_ranks(scores: NDArray[Any]) -> NDArray[np.intp]:

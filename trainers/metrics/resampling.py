@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
+from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
@@ -19,12 +20,6 @@ Tally = Callable[[NDArray[np.intp], NDArray[np.intp], int], NDArray[Any]]
 """(rows, each row's patient from 0, number of patients) -> (patients, ...) sums."""
 
 
-def signs(source: np.random.PCG64, count: int) -> NDArray[np.float32]:
-    """+1 or −1 with equal chance."""
-    bits = np.unpackbits(source.random_raw(count // 64 + 1).view(np.uint8), count=count)
-    return (2 * bits.view(np.int8) - 1).astype(np.float32)
-
-
 def copies(source: np.random.PCG64, count: int) -> NDArray[np.float32]:
     """How often a patient is drawn: Poisson(1), which needs no knowledge of the other blocks."""
     return _poisson_quantiles().take(source.random_raw(count // 4 + 1).view(np.uint16)[:count])
@@ -34,6 +29,46 @@ def copies(source: np.random.PCG64, count: int) -> NDArray[np.float32]:
 def _poisson_quantiles() -> NDArray[np.float32]:
     cumulative = np.cumsum([math.exp(-1) / math.factorial(k) for k in range(12)])
     return np.searchsorted(cumulative, (np.arange(2**16) + 0.5) / 2**16).astype(np.float32)
+
+
+def normal_quantile(probability: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The inverse of the normal distribution function, out to 6 standard deviations."""
+    return np.asarray(np.interp(probability, *_normal_table()))
+
+
+@cache
+def _normal_table() -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    scores = np.linspace(-6, 6, 601)
+    return np.array([NormalDist().cdf(score) for score in scores]), scores
+
+
+@cache
+def _normal_weights(resamples: int) -> NDArray[np.float32]:
+    """(_BLOCK, resamples)"""
+    quantiles = normal_quantile((np.arange(2**16) + 0.5) / 2**16).astype(np.float32)
+    raw = np.random.PCG64(_SEED).random_raw(_BLOCK * resamples // 4).view(np.uint16)
+    return quantiles.take(raw).reshape(_BLOCK, resamples)
+
+
+class NormalTotals:
+    """Sums over patients who each have a standard normal weight, the same on every call."""
+
+    def __init__(self, resamples: int, shape: tuple[int, ...]) -> None:
+        self._totals = np.zeros((*shape, resamples), np.float32)
+        self._source = np.random.PCG64(_SEED + 1)
+
+    def add(self, block: NDArray[np.float32]) -> None:
+        """(patients, ...). Blocks share their weights, and random signs keep them uncorrelated."""
+        *shape, resamples = self._totals.shape
+        flat = block.reshape(len(block), math.prod(shape))
+        sums = flat.T @ _normal_weights(resamples)[: len(block)]
+        sums *= (self._source.random_raw(resamples) & np.uint64(2)).astype(np.float32) - 1
+        self._totals += sums.reshape(self._totals.shape)
+
+    def scores(self) -> NDArray[np.float32]:
+        """(..., resamples), each scaled to a variance of 1."""
+        squares = np.einsum("...r,...r->...", self._totals, self._totals)[..., None]
+        return self._totals * np.sqrt(self._totals.shape[-1] / np.maximum(squares, 1e-20))  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +103,14 @@ class Clusters:
 
     def count(self, tally: Tally) -> NDArray[np.intp]:
         """How many patients add to each of the tally's sums."""
-        return sum(np.count_nonzero(block, axis=0) for block in self._blocks(tally))  # type: ignore[return-value]
+        return sum(np.count_nonzero(block, axis=0) for block in self.blocks(tally))  # type: ignore[return-value]
 
     def resample(self, tally: Tally, weights: Weights, resamples: int) -> NDArray[np.float64]:
         """(resamples, ...): the tally's totals under random weights, the same on every call."""
         # A bit generator's raw stream, unlike Generator's methods, is fixed across numpy versions.
         source = np.random.PCG64(_SEED)
         totals = None
-        for block in self._blocks(tally):
+        for block in self.blocks(tally):
             if totals is None:
                 totals = np.zeros((resamples, *block.shape[1:]))
             drawn = weights(source, resamples * len(block)).reshape(resamples, len(block))
@@ -85,7 +120,7 @@ class Clusters:
         assert totals is not None
         return totals
 
-    def _blocks(self, tally: Tally) -> Iterable[NDArray[Any]]:
+    def blocks(self, tally: Tally) -> Iterable[NDArray[Any]]:
         for first in range(0, max(len(self), 1), _BLOCK):
             start, stop = np.searchsorted(self.owner, [first, first + _BLOCK])
             size = min(_BLOCK, len(self) - first)
