@@ -62,6 +62,8 @@ class Paused(Struct, frozen=True, tag="paused"):
 
 class Failed(Struct, frozen=True, tag="failed"):
     reason: str
+    device_fault: bool = False
+    """The device failed, and not the run."""
 
 
 Event = Started | Progress | Epoch | Checkpointed | Trained | Tested | Paused | Failed

@@ -4,12 +4,47 @@ import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from trainers.errors import TrainingError
+from trainers.errors import TrainingError, WgeoError
 from trainers.settings.config import RunConfig
 
 # CUDA, MPS and the CPU allocator share no exception class, only RuntimeError.
 _NO_MEMORY = ("out of memory", "can't allocate memory", "bad_alloc", "alloc_failed")
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# Not an illegal memory access or a device-side assert, which a model's own code can cause anywhere.
+_BROKEN_DEVICE = (
+    "ecc error",
+    "nvlink error",
+    "unspecified launch failure",
+    "launch timed out",
+    "busy or unavailable",
+    "fallen off the bus",
+    "gpu is lost",
+    "cuda error: unknown error",
+    "cuda unknown error",
+    "cuda error: initialization error",
+    "cuda driver initialization failed",
+    "system not yet initialized",
+    "no cuda gpus are available",
+    "no cuda-capable device",
+    "invalid device ordinal",
+    "no kernel image is available",
+    "driver version is insufficient",
+    "driver on your system is too old",
+    "found no nvidia driver",
+    "unsupported display driver",
+    "cudnn_status_arch_mismatch",
+    "cublas_status_arch_mismatch",
+)
+
+
+class DeviceFault(TrainingError):
+    """The device failed, and not the run: on another, it can go on."""
+
+
+def is_device_fault(error: BaseException) -> bool:
+    if isinstance(error, WgeoError):
+        return isinstance(error, DeviceFault)
+    return isinstance(error, RuntimeError) and any(s in str(error).lower() for s in _BROKEN_DEVICE)
 
 
 def is_out_of_memory(error: BaseException) -> bool:
@@ -28,6 +63,10 @@ def explained_failures(config: RunConfig) -> Iterator[None]:
     try:
         yield
     except (MemoryError, RuntimeError, OSError) as error:
+        if is_device_fault(error):
+            raise DeviceFault(
+                f"The GPU failed ({gist(error)}). Run `wgeo doctor` to check it."
+            ) from error
         if is_out_of_memory(error):
             smaller = " or --image-size, a smaller --model" if config.image_size else ""
             raise TrainingError(

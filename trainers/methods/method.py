@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from importlib import import_module
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import torch
@@ -12,7 +12,9 @@ from torch.nn import functional
 
 from trainers.events import Picked
 from trainers.methods.rows import TrainingRows
+from trainers.own_code.loading import load
 from trainers.settings.config import RunConfig
+from trainers.settings.options import Option
 
 Terms = dict[str, Tensor]
 """Scalars by name. `total` is minimised; all are recorded."""
@@ -36,6 +38,10 @@ class Method(nn.Module):
     Parameters are trained along with the model's.
     """
 
+    title: ClassVar[str] = ""
+    """For a user's own method: its row in tables, if not the class's name."""
+    options: ClassVar[tuple[Option, ...]] = ()
+    """For a user's own method. Read them with `config.number(name)` or `config.options[name]`."""
     first_stage_epochs = 0
     """Epochs to train a model that is then thrown away, before the one that is kept."""
 
@@ -64,7 +70,11 @@ class Method(nn.Module):
 
 
 def build_method(config: RunConfig, rows: TrainingRows, feature_width: int) -> Method:
-    method: type[Method] = import_module(f"trainers.methods.{config.method}").METHOD
+    method: type[Method]
+    if code := config.own("method"):
+        method = load(code)
+    else:
+        method = import_module(f"trainers.methods.{config.method}").METHOD
     return method(config, rows, feature_width)
 
 

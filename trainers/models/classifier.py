@@ -6,8 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from trainers.models.backbones import Backbone, image_backbone, wrong_size
-from trainers.models.small import MLP_WIDTH, mlp
+from trainers.models.small import mlp
 from trainers.models.weights import load_backbone, read_weights
+from trainers.own_code.adapters import own_backbone
 from trainers.settings.config import RunConfig
 
 
@@ -37,27 +38,41 @@ def image_classifier(config: RunConfig, labels: int, *, blank: bool = False) -> 
     """`blank` skips the starting weights, for a model about to be filled from a checkpoint."""
     assert config.image_size is not None
     size = config.image_size
-    pretrained = config.weights == "pretrained" and not blank
-    backbone = image_backbone(config.model, size, pretrained=pretrained)
+    blank_image = torch.zeros(1, 3, size, size)
+    if code := config.own("model"):
+        backbone = Backbone(own_backbone(code))
+        width = _width(backbone, blank_image)  # If it fails, the user sees their own line.
+    else:
+        pretrained = config.weights == "pretrained" and not blank
+        backbone = image_backbone(config.model, size, pretrained=pretrained)
+        try:
+            width = _width(backbone, blank_image)
+        except (RuntimeError, AssertionError, ValueError) as error:
+            raise wrong_size(config.model, size, error) from error
     if not blank:
         _load_file(config, backbone)
-    try:
-        with torch.no_grad():
-            width = backbone.module.eval()(torch.zeros(1, 3, size, size)).shape[1]
-    except (RuntimeError, AssertionError, ValueError) as error:
-        raise wrong_size(config.model, size, error) from error
     mean, std = (torch.tensor(values).view(-1, 1, 1) for values in (backbone.mean, backbone.std))
-    return Classifier(backbone.module.train(), width, labels, mean, std)
+    return Classifier(backbone.module, width, labels, mean, std)
 
 
 def feature_classifier(
     config: RunConfig, labels: int, mean: Tensor, std: Tensor, *, blank: bool = False
 ) -> Classifier:
-    backbone = Backbone(mlp(len(mean)))
-    # A frozen run's weights file belongs to the backbone that made the features.
+    # A frozen run's model and weights file are those of the backbone that made the features.
+    code = None if config.freeze else config.own("model")
+    backbone = Backbone(own_backbone(code) if code else mlp(len(mean)))
+    width = _width(backbone, torch.zeros(1, len(mean)))
     if not blank and not config.freeze:
         _load_file(config, backbone)
-    return Classifier(backbone.module, MLP_WIDTH, labels, mean, std)
+    return Classifier(backbone.module, width, labels, mean, std)
+
+
+def _width(backbone: Backbone, row: Tensor) -> int:
+    """This first pass also gives lazy layers their shapes."""
+    with torch.no_grad():
+        width: int = backbone.module.eval()(row).shape[1]
+    backbone.module.train()
+    return width
 
 
 def _load_file(config: RunConfig, backbone: Backbone) -> None:

@@ -14,10 +14,11 @@ from trainers.errors import TrainingError
 from trainers.images.location import cache_folder, private_folder
 from trainers.models.classifier import image_classifier
 from trainers.settings.config import RunConfig
+from trainers.training.hardware import scoring_mode
 from trainers.training.inputs import Inputs
 from trainers.training.progress import Pacer
 
-FEATURES_VERSION = 1
+FEATURES_VERSION = 2
 """Raise it when the same images and weights would give other features."""
 
 # Fixed, because kernels round differently at other sizes and every run shares the result.
@@ -30,6 +31,8 @@ def frozen_features(
     """Memory-mapped (rows, width). `pixels` is called only if they have to be computed."""
     weights = config.weights_sha256 or config.weights
     key = f"{FEATURES_VERSION} {fingerprint} {config.image_size} {config.model} {weights}"
+    if code := config.own("model"):
+        key += f" {code.sha256} {code.name}"
     folder = private_folder(cache_folder() / "features")
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.npy"
     waiting = pacer.preparing("waiting for features")
@@ -55,7 +58,7 @@ def _compute(
 ) -> None:
     for abandoned in path.parent.glob(f".{path.name}.*{PARTIAL}"):
         abandoned.unlink()
-    model = image_classifier(config, labels=1).eval()
+    model = image_classifier(config, labels=1)
     inputs = pixels()
     inputs.hardware.place(model)
     rows, done = len(inputs.array), 0
@@ -64,7 +67,7 @@ def _compute(
     torch.set_num_threads(cores)
     try:
         # Written, not mapped: on a full disk a mapped write kills the process.
-        with replacing(path) as partial, partial.open("wb") as file, torch.no_grad():
+        with replacing(path) as partial, partial.open("wb") as file, scoring_mode(model):
             header = {"descr": "<f4", "fortran_order": False}
             np.lib.format.write_array_header_1_0(
                 file, {**header, "shape": (rows, model.head.in_features)}

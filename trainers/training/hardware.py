@@ -2,13 +2,16 @@
 
 import ctypes
 import platform
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from trainers.errors import TrainingError
+from trainers.failures import DeviceFault
 from trainers.settings.config import RunConfig
 from trainers.settings.model_names import SMALL_MODELS
 
@@ -58,6 +61,27 @@ class Hardware:
             module.set_rng_state(states[self.device.type], self.device)
 
 
+@contextmanager
+def scoring_mode(model: nn.Module) -> Iterator[None]:
+    """No gradients, no dropout, and true float32.
+
+    On Ampere and later GPUs, cuDNN otherwise rounds a convolution's operands to TF32's 10 bits.
+    """
+    cudnn: Any = torch.backends.cudnn
+    matmul = torch.backends.cuda.matmul
+    # Setting the older flags sets the newer too, and only the newer can always be read.
+    before = cudnn.conv.fp32_precision == "tf32", matmul.fp32_precision == "tf32"
+    was_training = model.training
+    try:
+        cudnn.allow_tf32 = matmul.allow_tf32 = False
+        model.eval()
+        with torch.no_grad():
+            yield
+    finally:
+        model.train(was_training)
+        cudnn.allow_tf32, matmul.allow_tf32 = before
+
+
 def training_hardware(config: RunConfig, device_name: str, threads: int) -> Hardware:
     device = choose_device(device_name)
     hardware = Hardware(device, choose_precision(config, device))
@@ -87,7 +111,7 @@ def choose_device(name: str) -> torch.device:
         return torch.device("cpu")
     module = torch.get_device_module(kind)
     if not module.is_available() or int(index or 0) >= module.device_count():
-        raise TrainingError(
+        raise DeviceFault(
             f"torch {torch.__version__} cannot use the device {name} here. "
             "Run `wgeo doctor` to see why, or use --device cpu."
         )

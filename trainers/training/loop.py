@@ -6,12 +6,14 @@ from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from time import monotonic
 
 import numpy as np
 import torch
 from msgspec.structs import replace
 from numpy.typing import NDArray
+from torch import Tensor
 
 from trainers.cohorts.cohort import Cohort
 from trainers.errors import TrainingError
@@ -21,6 +23,7 @@ from trainers.methods.method import Batch, build_method, mean_bce
 from trainers.methods.rows import TrainingRows
 from trainers.metrics.evaluate import evaluate, fit_thresholds
 from trainers.models.classifier import Classifier
+from trainers.own_code.adapters import own_augmentation
 from trainers.runtime import Runtime, Stopped
 from trainers.settings.catalogue import METHODS
 from trainers.settings.config import RunConfig
@@ -34,7 +37,7 @@ from trainers.training.preparation import open_inputs, starting_model
 from trainers.training.progress import Pacer
 from trainers.training.run_folder import RunFolder
 from trainers.training.score_files import save_scores, write_predictions
-from trainers.training.selection import contenders, select
+from trainers.training.selection import contenders, out_of_patience, select
 
 CHECKPOINT_SECONDS = 600
 
@@ -44,17 +47,30 @@ def train(config: RunConfig, cohort: Cohort, folder: RunFolder, runtime: Runtime
     with explained_failures(config):
         hardware = training_hardware(config, runtime.device, runtime.threads)
         device, precision = str(hardware.device), hardware.precision
-        runtime.emit(Started(device, precision, runtime.threads, _versions()))
+        runtime.emit(Started(device, precision, runtime.threads, versions()))
         for path in (folder.scores, folder.contenders):
             path.mkdir(parents=True, exist_ok=True)
-        saved = load_checkpoint(folder.last)
-        if saved and saved.position.epoch > config.epochs:
-            history = saved.position.history
-        else:
-            training = _Training(config, cohort, folder, runtime, hardware, saved)
-            del saved  # A second copy of the weights.
-            history = training.run()
-        _finish(config, cohort, folder, runtime, history)
+        # Once the selected weights are in place, nothing more is needed of the checkpoint.
+        if not folder.best.exists():
+            _keep_selected(config, folder, _history(config, cohort, folder, runtime, hardware))
+        _finish(cohort, folder, runtime)
+
+
+def _history(
+    config: RunConfig, cohort: Cohort, folder: RunFolder, runtime: Runtime, hardware: Hardware
+) -> tuple[Epoch, ...]:
+    saved = load_checkpoint(folder.last)
+    if saved and _is_over(config, saved.position):
+        return saved.position.history
+    training = _Training(config, cohort, folder, runtime, hardware, saved)
+    del saved  # A second copy of the weights.
+    return training.run()
+
+
+def _is_over(config: RunConfig, position: Position) -> bool:
+    return position.epoch > config.epochs or out_of_patience(
+        position.history, config.select, config.select_auc_drop, config.patience
+    )
 
 
 class _Training:
@@ -77,6 +93,8 @@ class _Training:
         self.steps = math.ceil(len(self.rows) / self.batch_size)
 
         self.inputs = open_inputs(config, cohort, hardware, self.pacer, runtime.cores)
+        code = config.own("augment")
+        self.augment = own_augmentation(code) if code else None
         model = self._starting_model(blank=saved is not None)
         self.method = build_method(config, self.known, model.head.in_features)
         self.learner = Learner(config, model, self.method, hardware)
@@ -87,12 +105,12 @@ class _Training:
 
     def run(self) -> tuple[Epoch, ...]:
         self.pacer.start(self._fraction())
-        while self.position.epoch <= self.config.epochs:
+        while not _is_over(self.config, self.position):
             epoch, history = self.position.epoch, self.position.history
             self._take_steps()
             if epoch >= 1:
                 history = (*history, self._validate())
-            self.method.end_epoch(epoch, lambda: torch.from_numpy(self._score(self.rows)))
+            self.method.end_epoch(epoch, self._training_logits)
             self.learner.clear_losses()
             if epoch == 0:
                 model = self._starting_model(blank=False)
@@ -113,19 +131,21 @@ class _Training:
         # Drawn afresh from the seed, so that a checkpoint needs only the step to replay them.
         sampling, warping = np.random.default_rng([config.seed, epoch > 0, abs(epoch)]).spawn(2)
         order = self.method.sample(self.steps, self.batch_size, sampling).ravel()
-        warps = draw_warps(config.augment, len(order), warping)
+        warps = None if self.augment else draw_warps(config.augment, len(order), warping)
         warps = None if warps is None else send(warps)
         positions = send(torch.from_numpy(order))
         labels = send(torch.from_numpy(self.known.labels[order]))
         membership = send(torch.from_numpy(self.known.membership[order])).float()
-        rows = self.rows[order]
+        left = range(self.position.step, self.steps)
+        batches = self.inputs.read(self.rows[order].reshape(self.steps, -1)[left.start :])
 
-        for step in range(self.position.step, self.steps):
+        for step in left:
             self._attend()
             began = monotonic()
             at = slice(step * self.batch_size, (step + 1) * self.batch_size)
             progress = max(0.0, (epoch - 1 + step / self.steps) / config.epochs)
-            inputs = self.inputs.batch(rows[at], None if warps is None else warps[at])
+            inputs = self.inputs.on_device(next(batches), None if warps is None else warps[at])
+            inputs = self.augment(inputs) if self.augment else inputs
             self.learner.step(inputs, Batch(positions[at], labels[at], membership[at], progress))
             if step + 1 == self.steps or self.pacer.due:
                 self._check_losses()  # Seldom, as it waits for the device.
@@ -142,19 +162,23 @@ class _Training:
         if stop:
             raise Stopped
 
-    def _score(self, rows: NDArray[np.intp]) -> NDArray[np.float32]:
+    def _training_logits(self) -> Tensor:
+        """Of the live model, so that averaging leaves the course of training as it was."""
+        return torch.from_numpy(self._score(self.learner.model, self.rows))
+
+    def _score(self, model: Classifier, rows: NDArray[np.intp]) -> NDArray[np.float32]:
         def advance(done: int, total: int) -> None:
             self._attend()
             self.pacer.report(f"{self._phase()}, scoring", self._fraction())
 
-        logits = score(self.learner.model, self.inputs, rows, self.batch_size, advance)
+        logits = score(model, self.inputs, rows, self.batch_size, advance)
         if not np.isfinite(logits).all():
             raise diverged(self.config, self._phase(), self.hardware.precision)
         return logits
 
     def _validate(self) -> Epoch:
         began, position, rows = monotonic(), self.position, self.cohort.rows("validation")
-        logits, truth = self._score(rows), self.cohort.truth.take(rows)
+        logits, truth = self._score(self.learner.kept, rows), self.cohort.truth.take(rows)
         save_scores(self.folder.validation_scores(position.epoch), logits)
         report = evaluate(logits, truth, fit_thresholds(logits, truth))
         loss = mean_bce(torch.from_numpy(logits).double(), torch.from_numpy(truth.labels).double())
@@ -173,7 +197,7 @@ class _Training:
         if contenders(history, config.select, config.select_auc_drop)[-1] is latest:
             labels, thresholds = cohort.truth.label_names, latest.validation.thresholds
             card = ModelCard(config, latest.epoch, labels, thresholds, cohort.feature_names)
-            TrainedModel(self.learner.model, card).save(self.folder.contender(latest.epoch))
+            TrainedModel(self.learner.kept, card).save(self.folder.contender(latest.epoch))
         self.runtime.emit(latest)
 
     def _checkpoint(self) -> None:
@@ -203,33 +227,35 @@ class _Training:
         return done / (extra + self.config.epochs)
 
 
-def _finish(
-    config: RunConfig,
-    cohort: Cohort,
-    folder: RunFolder,
-    runtime: Runtime,
-    history: tuple[Epoch, ...],
-) -> None:
-    chosen = select(history, config.select, config.select_auc_drop)
-    weights, scores = folder.contender(chosen.epoch), folder.validation_scores(chosen.epoch)
-    if weights.exists():
-        weights.replace(folder.best)
-    if not (folder.best.exists() and scores.exists()):
-        raise TrainingError(
-            f"The weights or scores of epoch {chosen.epoch} are gone from {folder.path}. "
-            f"Delete {folder.last.name} there and resume, to train this run from the start."
-        )
-    for beaten in folder.contenders.iterdir():
-        beaten.unlink()
-    rows, thresholds = cohort.rows("validation"), chosen.validation.thresholds
+def _keep_selected(config: RunConfig, folder: RunFolder, history: tuple[Epoch, ...]) -> None:
+    epoch = select(history, config.select, config.select_auc_drop).epoch
+    if not folder.contender(epoch).exists():
+        raise _gone(f"The weights of epoch {epoch}", folder, folder.last)
+    folder.contender(epoch).replace(folder.best)
+
+
+def _finish(cohort: Cohort, folder: RunFolder, runtime: Runtime) -> None:
+    for spent in (folder.last, *folder.contenders.iterdir()):
+        with suppress(FileNotFoundError):
+            spent.unlink()
+    card, rows = ModelCard.read(folder.best), cohort.rows("validation")
+    if not (scores := folder.validation_scores(card.epoch)).exists():
+        raise _gone(f"The scores of epoch {card.epoch}", folder, folder.best)
     logits, truth = np.load(scores, allow_pickle=False), cohort.truth.take(rows)
     table = folder.predictions("validation")
-    write_predictions(table, cohort, rows, truth.label_names, logits, thresholds)
-    runtime.emit(Trained(chosen.epoch, evaluate(logits, truth, thresholds, intervals=True)))
+    write_predictions(table, cohort, rows, truth.label_names, logits, card.thresholds)
+    runtime.emit(Trained(card.epoch, evaluate(logits, truth, card.thresholds, intervals=True)))
+
+
+def _gone(what: str, folder: RunFolder, obstacle: Path) -> TrainingError:
+    return TrainingError(
+        f"{what} are gone from {folder.path}. "
+        f"Delete {obstacle.name} there and resume, to train this run from the start."
+    )
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in ("wgeo", "torch", "torchvision", "timm", "numpy", "pillow"):
         try:
@@ -251,4 +277,4 @@ def warm_up() -> None:
     for name in ("_dynamo", "profiler._cupti_monitor", "utils.serialization"):
         with suppress(ImportError):
             import_module(f"torch.{name}")
-    _versions()
+    versions()

@@ -8,6 +8,7 @@ from trainers.errors import TrainingError
 from trainers.events import Tested
 from trainers.failures import explained_failures
 from trainers.metrics.evaluate import evaluate
+from trainers.repairs.offsets import add_offsets
 from trainers.runtime import Runtime
 from trainers.settings.config import RunConfig
 from trainers.trained_model import TrainedModel
@@ -53,4 +54,4 @@ def apply_model(
             f"The model gives a NaN or infinite score for the row {cohort.row_ids[broken[0]]} "
             f"({len(broken):,} in all). Check its values against the training rows'."
         )
-    return logits
+    return add_offsets(logits, trained.card.offsets, cohort.truth.take(rows))

@@ -26,6 +26,18 @@ def contenders(history: Sequence[Epoch], rule: str, auc_drop: float) -> list[Epo
     return [epoch for epoch in useful if _auc(epoch) >= floor]
 
 
+def out_of_patience(history: Sequence[Epoch], rule: str, auc_drop: float, patience: int) -> bool:
+    """Whether `patience` epochs have passed with none better. 0 is never.
+
+    Better is a lower loss under `loss`, and else a higher AUC or, under `fair`, the one to keep.
+    """
+    if not (patience and history):
+        return False
+    watched = {"last": ("auc",), "fair": ("auc", "fair")}.get(rule, (rule,))
+    best = max(select(history, each, auc_drop).epoch for each in watched)
+    return history[-1].epoch - best >= patience
+
+
 def _auc(epoch: Epoch) -> float:
     return -math.inf if epoch.validation.auc is None else epoch.validation.auc
 

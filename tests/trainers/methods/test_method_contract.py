@@ -53,7 +53,7 @@ def test_a_step_never_waits_for_the_host(method, options, labels, images):
     pixels = Inputs(np.zeros((8, 16, 16, 1), np.uint8), hardware)
     parts = (np.arange(8), rows.labels[:8], rows.membership[:8].astype(np.float32))
     batch = Batch(*(hardware.send(torch.from_numpy(part)) for part in parts), 0.5)
-    learner.step(pixels.batch(np.arange(8), hardware.send(torch.zeros(8, 2, 3))), batch)
+    learner.step(pixels.on_device(pixels.array, hardware.send(torch.zeros(8, 2, 3))), batch)
     assert [gradient.device.type for gradient in gradients] == ["meta"]
 
 
