@@ -1,15 +1,19 @@
 """What a tuning study has found so far, derived from its runs. Needs neither Optuna nor torch."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 from typing import Any, Literal
 
 from msgspec import Struct
 from msgspec.structs import replace
 
-from studies.store.records import FRESH_SEED, Member, Run, Study, TuningPlan, describe
+from studies.store.records import FRESH_SEED, Member, Study, TuningPlan, describe
 from studies.store.store import Store
-from trainers.metrics.report import JOINT, Report
+from studies.tuning.doubts import at_edge, hiding_noise
+from studies.tuning.judge import Figures, Judge
+from trainers.errors import WgeoError
+from trainers.metrics.measurable import FEWEST_PATIENTS
+from trainers.metrics.report import JOINT
 
 
 class Trial(Struct, frozen=True, kw_only=True):
@@ -23,6 +27,8 @@ class Trial(Struct, frozen=True, kw_only=True):
     runs: tuple[str, ...]
     auc: float | None = None
     joint_eodds: float | None = None
+    objective: float | None = None
+    """The form of Joint EOdds that the study minimises, and that its tables show."""
     pareto: bool = False
     constant: bool = False
     note: str = ""
@@ -33,10 +39,10 @@ class Trial(Struct, frozen=True, kw_only=True):
 
     @property
     def objectives(self) -> tuple[float, float]:
-        """Joint EOdds and AUC, of a complete trial."""
-        assert self.joint_eodds is not None
+        """The study's form of Joint EOdds, and AUC, of a complete trial."""
+        assert self.objective is not None
         assert self.auc is not None
-        return self.joint_eodds, self.auc
+        return self.objective, self.auc
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -47,6 +53,7 @@ class Trial(Struct, frozen=True, kw_only=True):
             **self.params,
             "auc": self.auc,
             "joint_eodds": self.joint_eodds,
+            "objective": self.objective,
             "pareto": self.pareto,
             "constant": self.constant,
             "runs": self.runs,
@@ -80,6 +87,9 @@ class Outcome(Struct, frozen=True):
     recommended: Trial | None
     """None until the baseline has finished."""
     confirmation: Confirmation | None
+    noise: float | None = None
+    """Set when the trials' Joint EOdds differ by no more than this noise explains."""
+    unmeasurable: bool = False
 
     @property
     def state(self) -> str:
@@ -88,7 +98,39 @@ class Outcome(Struct, frozen=True):
 
     @property
     def verdict(self) -> str:
-        """The recommendation, in a sentence or two."""
+        """The recommendation, and any reason to doubt it."""
+        return " ".join((self._recommendation(), *self._doubts()))
+
+    @property
+    def edges(self) -> dict[str, tuple[float, float]]:
+        """The recommended options that lie at the edge of their range, each with a wider one."""
+        chosen = self.recommended
+        return at_edge(self.plan, chosen.params) if chosen and chosen.number else {}
+
+    def symbol(self, name: str) -> str:
+        return next((o.symbol for o in self.plan.base.info.options if o.name == name), "") or name
+
+    def _doubts(self) -> Iterator[str]:
+        confirmed = self.confirmation is not None and self.confirmation.chosen is not None
+        if self.unmeasurable:
+            yield (
+                f"Validation has no two groups of {FEWEST_PATIENTS} positive or negative patients, "
+                "so single patients decide this."
+            )
+        elif self.noise is not None:
+            yield (
+                f"The trials differ by no more than their noise (±{self.noise:.3f}), "
+                "so more are unlikely to help."
+            )
+        elif self.recommended and self.recommended.number and not confirmed:
+            yield "The best of many trials is partly luck; --confirm checks it."
+        if edges := self.edges:
+            wider = ",".join(f"{name}={low:g}:{high:g}" for name, (low, high) in edges.items())
+            advice = f"; a new study could try --ranges {wider}" if self.noise is None else ""
+            names = " and ".join(map(self.symbol, edges))
+            yield f"The choice is at the edge of the range of {names}{advice}."
+
+    def _recommendation(self) -> str:
         if self.recommended is None:
             return f"No recommendation: {self._obstacle()}."
         confirmed = self.confirmation is not None and self.confirmation.chosen is not None
@@ -102,11 +144,10 @@ class Outcome(Struct, frozen=True):
                 f"with its AUC within {self.plan.max_auc_drop:g} of the baseline's."
             )
         (eodds, auc), (base_eodds, base_auc) = best.objectives, pool[0].objectives
-        luck = "" if confirmed else " The best of many trials is partly luck; --confirm checks it."
         return (
             f"Recommended{so_far}: trial {best.number}, {best.title}. "
             f"Joint EOdds {eodds:.3f} against the baseline's {base_eodds:.3f}, "
-            f"AUC {auc:.3f} against {base_auc:.3f}, {where}.{luck}"
+            f"AUC {auc:.3f} against {base_auc:.3f}, {where}."
         )
 
     def _obstacle(self) -> str:
@@ -131,6 +172,10 @@ class Outcome(Struct, frozen=True):
             "synthetic": self.study.cohort.synthetic,
             "seeds_per_trial": self.plan.seeds_per_trial,
             "max_auc_drop": self.plan.max_auc_drop,
+            "objective": self.plan.objective,
+            "operating_point": self.plan.operating_point,
+            "within_noise": self.noise is not None,
+            "at_edge": list(self.edges),
             "trials": [trial.to_json() for trial in self.trials],
             "recommended": self.recommended and self.recommended.to_json(),
             "verdict": self.verdict,
@@ -145,19 +190,26 @@ def trial_arm(number: int) -> str:
 def outcome(store: Store, study: Study) -> Outcome:
     plan = study.plan
     assert plan is not None
-    runs = store.study_runs(study)
-    trials = _trials(study, (m for m in study.members if m.seed < FRESH_SEED), runs)
+    judge = Judge(store, study, plan)
+    trials = _trials(judge, (m for m in study.members if m.seed < FRESH_SEED))
     ranked = ranking(trials, plan.max_auc_drop)
     recommended = ranked[0] if ranked else None
-    confirmation = _confirmation(store, study, plan, runs)
+    confirmation = _confirmation(judge)
     if confirmation and confirmation.chosen is not None:
         recommended = trials[confirmation.chosen]
-    return Outcome(study, plan, trials, recommended, confirmation)
+    found = Outcome(study, plan, trials, recommended, confirmation)
+    if not ranked:
+        return found
+    sound = [trial for trial in trials[1:] if trial.state == "complete" and not trial.constant]
+    points, first = [(trial.params, trial.objectives[0]) for trial in sound], trials[0].runs[0]
+    noise = hiding_noise(plan, points, judge.error(first))
+    return replace(found, noise=noise, unmeasurable=judge.unmeasurable(first))
 
 
 def baseline_chance(store: Store, found: Outcome) -> float | None:
     """The chance level of Joint EOdds on validation, from the baseline's first seed."""
-    report = store.reports(found.trials[0].runs[0]).validation if found.trials else None
+    judge = Judge(store, found.study, found.plan)
+    report = judge.report(found.trials[0].runs[0], "validation") if found.trials else None
     return report.chance[JOINT] if report else None
 
 
@@ -177,12 +229,12 @@ def ranking(trials: Sequence[Trial], max_auc_drop: float) -> list[Trial]:
     return [*sorted(better, key=lambda t: (t.objectives[0], -t.objectives[1])), trials[0]]
 
 
-def _trials(study: Study, members: Iterable[Member], runs: Mapping[str, Run]) -> tuple[Trial, ...]:
+def _trials(judge: Judge, members: Iterable[Member]) -> tuple[Trial, ...]:
     ids: dict[str, list[str]] = {}
     for member in members:
         ids.setdefault(member.arm, []).append(member.run)
     trials = [
-        _trial(study, number, ids[arm], runs) for number, arm in enumerate(study.arms) if arm in ids
+        _trial(judge, number, ids[arm]) for number, arm in enumerate(judge.study.arms) if arm in ids
     ]
     points = [trial.objectives for trial in trials if trial.state == "complete"]
 
@@ -194,46 +246,56 @@ def _trials(study: Study, members: Iterable[Member], runs: Mapping[str, Run]) ->
     )
 
 
-def _trial(study: Study, number: int, ids: list[str], runs: Mapping[str, Run]) -> Trial:
-    assert study.plan is not None
-    config = study.arms[trial_arm(number)]
+def _trial(judge: Judge, number: int, ids: list[str]) -> Trial:
+    plan, runs, config = judge.plan, judge.runs, judge.study.arms[trial_arm(number)]
     if number:
-        params = {name: config.number(name) for name in study.plan.space}
+        params = {name: config.number(name) for name in plan.space}
     else:
-        params = dict.fromkeys(study.plan.space, 0.0) if study.plan.base.method == "wgeo" else {}
+        params = dict.fromkeys(plan.space, 0.0) if plan.base.method == "wgeo" else {}
     trial = Trial(
         number=number, title=describe(config), params=params, state="waiting", runs=tuple(ids)
     )
     own = [runs[run_id] for run_id in ids if run_id in runs]
     if len(own) == len(ids) and all(run.selected_epoch is not None for run in own):
-        auc, eodds = _mean(run.auc for run in own), _mean(run.joint_eodds for run in own)
-        if auc is None or eodds is None:
-            return replace(trial, state="fail", note="Validation AUC or Joint EOdds is undefined.")
-        constant = any(run.constant for run in own)
-        note = "gives everyone the same answer" if constant else ""
-        return replace(
-            trial, state="complete", auc=auc, joint_eodds=eodds, constant=constant, note=note
-        )
+        try:
+            return _measured(trial, [judge.figures(run) for run in own])
+        except WgeoError as error:  # Its stored scores or its cohort are gone.
+            return replace(trial, state="fail", note=str(error))
     if failed := [run for run in own if run.status == "failed"]:
         return replace(trial, state="fail", note=failed[0].note)
     return replace(trial, state="running") if any(r.status == "running" for r in own) else trial
 
 
-def _confirmation(
-    store: Store, study: Study, plan: TuningPlan, runs: Mapping[str, Run]
-) -> Confirmation | None:
-    candidates = _trials(study, (m for m in study.members if m.seed >= FRESH_SEED), runs)
+def _measured(trial: Trial, seeds: Sequence[Figures]) -> Trial:
+    auc, eodds = _mean(s.auc for s in seeds), _mean(s.joint_eodds for s in seeds)
+    objective = _mean(s.objective for s in seeds)
+    if auc is None or objective is None:
+        return replace(trial, state="fail", note="Validation AUC or Joint EOdds is undefined.")
+    constant = any(seed.constant for seed in seeds)
+    return replace(
+        trial,
+        state="complete",
+        auc=auc,
+        joint_eodds=eodds,
+        objective=objective,
+        constant=constant,
+        note="gives everyone the same answer" if constant else "",
+    )
+
+
+def _confirmation(judge: Judge) -> Confirmation | None:
+    candidates = _trials(judge, (m for m in judge.study.members if m.seed >= FRESH_SEED))
     if not candidates:
         return None
-    ranked = ranking(candidates, plan.max_auc_drop)
+    ranked = ranking(candidates, judge.plan.max_auc_drop)
     if not ranked or not all(trial.finished for trial in candidates):
         return Confirmation(candidates)
-    test, baseline_test = (_test_figures(store, trial) for trial in (ranked[0], candidates[0]))
+    test, baseline_test = (_test_figures(judge, trial) for trial in (ranked[0], candidates[0]))
     return Confirmation(candidates, ranked[0].number, test, baseline_test)
 
 
-def _test_figures(store: Store, trial: Trial) -> TestFigures | None:
-    reports: list[Report] = [test for run in trial.runs if (test := store.reports(run).test)]
+def _test_figures(judge: Judge, trial: Trial) -> TestFigures | None:
+    reports = [test for run in trial.runs if (test := judge.report(run, "test"))]
     if len(reports) < len(trial.runs):
         return None
     return TestFigures(

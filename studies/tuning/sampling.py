@@ -8,7 +8,7 @@ import itertools
 import math
 import random
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import optuna
 from optuna.distributions import BaseDistribution, FloatDistribution
@@ -17,6 +17,7 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from studies.store.records import TuningPlan
 from studies.tuning.outcome import Trial
+from studies.tuning.scale import place_of, value_at
 from trainers.settings.options import Search
 
 DIRECTIONS = (StudyDirection.MINIMIZE, StudyDirection.MAXIMIZE)
@@ -42,7 +43,7 @@ def suggest(plan: TuningPlan, trials: Sequence[Trial]) -> Params | None:
 
 def _rounded(value: float, search: Search) -> float:
     """To the digits that tables show, so that a printed value repeats the run exactly."""
-    width = value if search.log else search.high - search.low
+    width = value if search.log or search.floor else search.high - search.low
     digits = 2 - math.floor(math.log10(width)) if width else 12
     return min(max(round(value, digits), search.low), search.high) + 0.0
 
@@ -50,17 +51,29 @@ def _rounded(value: float, search: Search) -> float:
 def _samples(plan: TuningPlan, trials: Sequence[Trial]) -> Iterator[Params]:
     """The sampler's choice, then random ones in case that was tried."""
     space: dict[str, BaseDistribution] = {
-        name: FloatDistribution(s.low, s.high, log=s.log) for name, s in plan.space.items()
+        name: FloatDistribution(0, 1) if s.floor else FloatDistribution(s.low, s.high, log=s.log)
+        for name, s in plan.space.items()
     }
+
+    def asked() -> Params:
+        return _converted(study.ask(space).params, plan.space, value_at)
+
     seed = random.Random(f"{plan.sampler_seed} {len(trials)}").getrandbits(32)
     with warnings.catch_warnings(action="ignore"):
         study = optuna.create_study(directions=DIRECTIONS, sampler=_sampler(plan.sampler, seed))
         study.add_trials(_history(plan.space, space, trials))
-        chosen = study.ask(space).params
+        chosen = asked()
     yield chosen
     study.sampler = optuna.samplers.RandomSampler(seed + 1)
     for _ in range(500):
-        yield study.ask(space).params
+        yield asked()
+
+
+def _converted(
+    params: Params, ranges: Mapping[str, Search], convert: Callable[[float, Search], float]
+) -> Params:
+    """Optuna has no log scale that includes 0, so it searches such a range by place."""
+    return {k: convert(v, ranges[k]) if ranges[k].floor else v for k, v in params.items()}
 
 
 def _sampler(name: str, seed: int) -> optuna.samplers.BaseSampler:
@@ -87,7 +100,7 @@ def _history(
         yield create_trial(
             state=TrialState.COMPLETE if trial.finished else TrialState.RUNNING,
             values=values,
-            params=trial.params,
+            params=_converted(trial.params, ranges, place_of),
             distributions=space,
         )
 
@@ -104,7 +117,4 @@ def _grid(plan: TuningPlan) -> Iterator[Params]:
 
 
 def _axis(search: Search, levels: int) -> list[float]:
-    steps = [level / (levels - 1) for level in range(levels)]
-    if search.log:
-        return [search.low * (search.high / search.low) ** step for step in steps]
-    return [search.low + (search.high - search.low) * step for step in steps]
+    return [value_at(level / (levels - 1), search) for level in range(levels)]

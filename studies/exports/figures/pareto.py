@@ -12,7 +12,6 @@ from studies.exports.tables.tuning import trials_basis
 from studies.tuning.outcome import Outcome, Trial
 from trainers.errors import InputError
 from trainers.metrics.reading import SYNTHETIC
-from trainers.settings.config import OPTIONS
 from trainers.text import counted
 
 Place = Callable[[Trial], tuple[float, float]]
@@ -60,9 +59,15 @@ def _search_space(axes: Axes, outcome: Outcome, trials: Sequence[Trial]) -> None
     _scatter(axes, outcome, trials, place)
     axes.set_ylabel("Joint EOdds")
     for name, letter in zip(names, "xy", strict=False):
-        scale = "log" if outcome.plan.space[name].log else "linear"
-        axes.set(**{f"{letter}label": OPTIONS[name].symbol or name, f"{letter}scale": scale})
-        if scale == "log":
+        search = outcome.plan.space[name]
+        axes.set(**{f"{letter}label": outcome.symbol(name)})
+        rescale = axes.set_xscale if letter == "x" else axes.set_yscale
+        if search.floor:
+            rescale("symlog", linthresh=search.floor, linscale=0.5)
+            axes.set(**{f"{letter}lim": (-search.floor / 3, search.high * 1.4)})
+        elif search.log:
+            rescale("log")
+        if search.floor or search.log:
             # The default labels of a log axis are mathematical text, which is switched off.
             axis = axes.xaxis if letter == "x" else axes.yaxis
             axis.set_major_formatter("{x:g}")

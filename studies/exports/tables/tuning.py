@@ -4,20 +4,37 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from studies.exports.tables.table import UNDEFINED, Cell, Column, Table, count, number
+from studies.exports.tables.table import UNDEFINED, Cell, Column, Table, count, decimal, number
 from studies.tuning.outcome import Confirmation, Outcome, Trial
+from trainers.metrics.operating_point import YOUDEN, OperatingPoint
 from trainers.metrics.reading import SYNTHETIC
-from trainers.settings.config import OPTIONS
 from trainers.text import counted
 
 _PLOT_COLUMNS, _PLOT_ROWS = 56, 12
+_OBJECTIVE = (
+    "The search and its verdict leave out evaluation-only attributes, and groups too small to "
+    "measure."
+)
 
 
 def trials_basis(outcome: Outcome) -> str:
     seeds = outcome.plan.seeds_per_trial
     each = "one seed a trial" if seeds == 1 else f"mean of {seeds} seeds a trial"
     done = sum(trial.finished for trial in outcome.trials)
-    return f"Validation split, {each}. {done} of {counted(outcome.plan.trials, 'trial')} finished."
+    basis = (
+        f"Validation split{_point(outcome)}, {each}. "
+        f"{done} of {counted(outcome.plan.trials, 'trial')} finished."
+    )
+    return f"{basis} {_OBJECTIVE}" if _differ(outcome.trials) else basis
+
+
+def _point(outcome: Outcome) -> str:
+    point = OperatingPoint.parse(outcome.plan.operating_point)
+    return "" if point == YOUDEN else f", at {point.description} on validation"
+
+
+def _differ(trials: Sequence[Trial]) -> bool:
+    return any(decimal(trial.objective) != decimal(trial.joint_eodds) for trial in trials)
 
 
 def tuning_tables(outcome: Outcome, chance: float | None = None) -> list[Table]:
@@ -42,10 +59,11 @@ def tuning_tables(outcome: Outcome, chance: float | None = None) -> list[Table]:
 
 
 def _trials(title: str, outcome: Outcome, trials: Sequence[Trial], notes: Sequence[str]) -> Table:
-    names = list(outcome.plan.space)
+    names, both = list(outcome.plan.space), _differ(outcome.trials)
     columns = (
         Column("Trial"),
-        *(Column(OPTIONS[name].symbol or name) for name in names),
+        *(Column(outcome.symbol(name)) for name in names),
+        *[Column("Searched EOdds")] * both,
         Column("Joint EOdds"),
         Column("AUC"),
         Column("State", align="left"),
@@ -59,7 +77,8 @@ def _trials(title: str, outcome: Outcome, trials: Sequence[Trial], notes: Sequen
         return [
             count(trial.number),
             *(Cell(UNDEFINED if v is None else f"{v:.4g}", data=(v,)) for v in values),
-            replace(number(trial.joint_eodds), bold=chosen),
+            *[replace(number(trial.objective), bold=chosen)] * both,
+            replace(number(trial.joint_eodds), bold=chosen and not both),
             replace(number(trial.auc), bold=chosen),
             Cell(trial.state, tone="bad" if trial.state == "fail" else "plain"),
             Cell(
@@ -74,7 +93,7 @@ def _trials(title: str, outcome: Outcome, trials: Sequence[Trial], notes: Sequen
 
 def _confirmation(outcome: Outcome, confirmation: Confirmation, marks: list[str]) -> list[Table]:
     seeds = counted(outcome.plan.confirm_seeds, "fresh seed")
-    notes = [f"Validation split, mean of {seeds}.", *marks]
+    notes = [f"Validation split{_point(outcome)}, mean of {seeds}.", *marks]
     tables = [_trials("The leading trials, retrained", outcome, confirmation.candidates, notes)]
     tested = {"baseline": confirmation.baseline_test}
     if confirmation.chosen:
@@ -89,7 +108,8 @@ def _confirmation(outcome: Outcome, confirmation: Confirmation, marks: list[str]
             Column("Trial", align="left"),
             *map(Column, ("Joint EOdds", "Chance", "Joint EOM", "AUC")),
         )
-        notes = [f"Test split, mean of {seeds}. It played no part in the choice.", *marks]
+        basis = f"Test split{_point(outcome)}, mean of {seeds}. It played no part in the choice."
+        notes = [basis, *marks]
         tables.append(Table.of("The chosen trial on test", columns, rows, notes))
     return tables
 
