@@ -110,7 +110,9 @@ class Draw:
             scores[self.cohort.rows(split)] = np.load(self.run(method).held_out_scores)
         decided = method == "fairlearn"
         points = matched_thresholds(*self.of(scores, "validation"), fprs)
-        report = evaluate(*self.of(scores, split), [0.5] * len(fprs) if decided else points, resamples=0)
+        report = evaluate(
+            *self.of(scores, split), [0.5] * len(fprs) if decided else points, resamples=0
+        )
         labels = report.labels.values()
         return Figures(
             report.eodds[JOINT] or 0.0,
@@ -173,7 +175,9 @@ def main() -> None:
                 method = best_rival(draws) if row == "rival" else row
                 found = np.array([draw.figures(method, split) for draw in draws])
                 found[:, :-1] -= base[:, :-1] * (row != "baseline")
-                cells = (f"{f.mean():+.4f} ± {f.std(ddof=1) / len(f) ** 0.5:.4f}" for f in found.T[:-1])
+                cells = (
+                    f"{f.mean():+.4f} ± {f.std(ddof=1) / len(f) ** 0.5:.4f}" for f in found.T[:-1]
+                )
                 share = found[:, 0].mean() / base[:, 0].mean()
                 shares[row].append(share)
                 line = "".join(f"{cell:>17}" for cell in cells)

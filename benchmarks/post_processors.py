@@ -47,7 +47,10 @@ def fairlearn(
         # It has no setting for the operating point, so its objective becomes nearness to ours.
         with patch.dict(_threshold_optimizer.METRIC_DICT, accuracy_score=nearness):
             fitted = ThresholdOptimizer(
-                estimator=Given(), constraints="equalized_odds", prefit=True, predict_method="predict"
+                estimator=Given(),
+                constraints="equalized_odds",
+                prefit=True,
+                predict_method="predict",
             ).fit(scores[rows], label[rows].astype(int), sensitive_features=groups[rows])
         decisions[:, index] = fitted.predict(scores, sensitive_features=groups, random_state=0)
     return decisions
@@ -71,7 +74,10 @@ def oxonfair(
             rows, both = seen & known & (label >= 0), np.column_stack([-scores / 2, scores / 2])
             fpr = (scores[rows & (label == 0)] >= 0).mean()
             fitted = FairPredictor(None, DataDict(label[rows].astype(int), both[rows], codes[rows]))
-            near = [(metrics.false_pos_rate, fpr * 1.1, "<"), (metrics.false_pos_rate, fpr / 1.1, ">")]
+            near = [
+                (metrics.false_pos_rate, fpr * 1.1, "<"),
+                (metrics.false_pos_rate, fpr / 1.1, ">"),
+            ]
             fitted.fit(
                 metrics.balanced_accuracy, metrics.equalized_odds, 0.02, additional_constraints=near
             )

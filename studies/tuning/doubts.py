@@ -6,8 +6,7 @@ from statistics import fmean, stdev
 
 from studies.store.records import TuningPlan
 from studies.tuning.scale import place_of
-from trainers.metrics.measurable import FEWEST_PATIENTS
-from trainers.metrics.report import GroupReport, Report
+from trainers.metrics.report import FEWEST_PATIENTS, GroupReport, Report
 
 FEWEST_TRIALS = 4
 FEWEST_NEIGHBOURS = 12

@@ -10,10 +10,10 @@ from studies.plans.protocols import baseline_of, with_options
 from studies.processes.queue_view import QueueView
 from studies.processes.spawning import is_ours
 from studies.store.layout import StoreError
-from trainers.disks.locks import holding
 from studies.store.records import FRESH_SEED, Member, Study
 from studies.store.store import Store
 from studies.tuning.outcome import Outcome, Trial, outcome, ranking, trial_arm
+from trainers.disks.locks import holding
 from trainers.settings.config import RunConfig
 
 MAX_FAILURES = 3

@@ -12,8 +12,7 @@ from studies.store.store import Store
 from studies.tuning.doubts import at_edge, hiding_noise
 from studies.tuning.judge import Figures, Judge
 from trainers.errors import WgeoError
-from trainers.metrics.measurable import FEWEST_PATIENTS
-from trainers.metrics.report import JOINT
+from trainers.metrics.report import FEWEST_PATIENTS, JOINT
 
 
 class Trial(Struct, frozen=True, kw_only=True):

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trainers.metrics.chance import FEWEST_PATIENTS
 from trainers.metrics.evaluate import evaluate
 from trainers.metrics.gaps import Floats
 from trainers.metrics.ranking import auc
 from trainers.metrics.reading import beyond_chance
+from trainers.metrics.report import FEWEST_PATIENTS
 from trainers.metrics.truth import Truth
 from trainers.repairs.record import RepairRecord
 from trainers.repairs.solver import patients_by_group, solve

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from trainers.metrics.chance import FEWEST_PATIENTS
 from trainers.metrics.gaps import Floats
+from trainers.metrics.report import FEWEST_PATIENTS
 from trainers.metrics.truth import Truth
 
 SOFTNESS = 0.2

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trainers.metrics.chance import FEWEST_PATIENTS
 from trainers.metrics.gaps import Floats, spans
+from trainers.metrics.report import FEWEST_PATIENTS
 from trainers.metrics.truth import Truth
 from trainers.repairs.fitting import fit, visible
 from trainers.repairs.offsets import GroupOffsets

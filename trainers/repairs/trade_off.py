@@ -6,12 +6,11 @@ import numpy as np
 
 from trainers.metrics import gaps
 from trainers.metrics.calibration import calibration_error, probabilities
-from trainers.metrics.chance import FEWEST_PATIENTS
 from trainers.metrics.decisions import Decisions
 from trainers.metrics.evaluate import evaluate, false_positive_rates, matched_thresholds
 from trainers.metrics.gaps import Floats, mean_defined
 from trainers.metrics.ranking import auc
-from trainers.metrics.report import Report
+from trainers.metrics.report import FEWEST_PATIENTS, Report
 from trainers.metrics.truth import Truth
 from trainers.repairs.record import PathPoint
 from trainers.repairs.solver import patients_by_group

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from msgspec.structs import replace
 
 from studies.exports.tables.table import Cell, Column, Table, decimal, number
-from trainers.metrics.measurable import FEWEST_PATIENTS
 from trainers.metrics.report import GroupReport, LabelReport
 from trainers.repairs.record import PathPoint, RepairRecord
 from trainers.text import counted
@@ -86,8 +85,8 @@ def _best_served(before: LabelReport, after: LabelReport) -> Iterator[list[Cell]
     """Each attribute's group of highest TPR, and that of lowest FPR."""
     for attribute in dict.fromkeys(group.attribute for group in before.groups):
         own = [group for group in before.groups if group.attribute == attribute]
-        tprs = [g for g in own if (g.positive_patients or 0) >= FEWEST_PATIENTS]
-        fprs = [g for g in own if (g.negative_patients or 0) >= FEWEST_PATIENTS]
+        tprs = [g for g in own if g.measurable("tpr")]
+        fprs = [g for g in own if g.measurable("fpr")]
         best = {
             "best TPR": max(tprs, key=lambda group: group.tpr or 0, default=None),
             "best FPR": min(fprs, key=lambda group: group.fpr or 0, default=None),
