@@ -25,8 +25,8 @@ from trainers.repairs.thresholds import fit_offsets
 from trainers.runtime import Runtime, Stopped
 from trainers.settings.config import RunConfig
 from trainers.trained_model import TrainedModel
-from trainers.training.hardware import Hardware, choose_device
-from trainers.training.loop import _versions as versions
+from trainers.training.hardware import Hardware, choose_device, scoring_mode
+from trainers.training.loop import versions
 from trainers.training.preparation import open_inputs
 from trainers.training.progress import Pacer
 from trainers.training.run_folder import RunFolder
@@ -156,7 +156,7 @@ def _features(
     advance, done = pacer.preparing("scoring"), 0
     for batch in inputs.batches(job.rows[order], config.batch_size):
         advance(done, len(order))
-        with torch.no_grad():
+        with scoring_mode(model):
             features = model.features(batch)
             scores = model.head(features).cpu().numpy()
         if not np.isfinite(scores).all():

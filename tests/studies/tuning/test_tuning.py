@@ -8,10 +8,12 @@ from optuna.storages.journal import JournalFileBackend
 
 from studies.queue import control
 from studies.store.records import FRESH_SEED
+from studies.tuning.confirming import confirm
 from studies.tuning.driver import Tuner
 from studies.tuning.journal import journal_path
 from studies.tuning.outcome import outcome
 from trainers.errors import InputError
+from trainers.settings.options import Search
 
 
 def bowl(config):
@@ -38,6 +40,12 @@ def play(store, results=bowl, name="t"):
     raise AssertionError("the study never settled")
 
 
+def as_released(store, study):
+    space = dict.fromkeys(study.plan.space, Search(0, 2))
+    with store.write() as ledger:
+        ledger.save_study(replace(study, plan=replace(study.plan, space=space, objective="eodds")))
+
+
 def failure():
     return {"status": "failed", "selected_epoch": None, "note": "The loss became NaN."}
 
@@ -59,9 +67,11 @@ def test_a_study_extends_without_repeating_itself(idle, sampler):
     assert {run.config.seed for run in store.runs()} == {0}
 
 
-def test_the_recommendation_is_the_fairest_within_the_auc_budget(idle):
+def test_an_existing_study_keeps_its_range_and_recommends_within_the_auc_budget(idle):
     store, ask = idle
-    ask("tune", name="t", trials=26, sampler="grid", lambda_pos=0.6, max_auc_drop=0.008)
+    given = {"name": "t", "sampler": "grid", "lambda_pos": 0.6, "max_auc_drop": 0.008}
+    as_released(store, ask("tune", trials=2, **given).study)
+    ask("tune", trials=26, **given)
     result = play(store)
     assert sorted(result.recommended.params.values()) == [0.5, 1.0]
     front = {tuple(sorted(t.params.values())) for t in result.trials if t.pareto}
@@ -116,6 +126,26 @@ def test_confirmation_chooses_on_fresh_seeds_and_only_then_tests(idle):
     tested = {member.arm for member in result.study.members if member.test}
     assert tested == {"trial 0", f"trial {result.recommended.number}"}
     assert all(run.config.seed >= FRESH_SEED for run in store.runs() if run.order.test)
+
+
+def test_a_finished_study_can_be_confirmed_without_its_request(idle):
+    store, ask = idle
+    ask("tune", name="t", trials=3, sampler="random")
+    assert play(store).confirmation is None
+    confirm(store, store.study("t"))
+    assert play(store).confirmation.chosen is not None
+
+
+def test_a_choice_at_the_edge_of_its_range_is_called_so(idle):
+    store, ask = idle
+    ask("tune", name="t", trials=5, sampler="grid", ranges="lambda_pos=0:0.8,lambda_neg=0:20")
+    result = play(store)
+    assert result.recommended.params == {"lambda_pos": 0.5, "lambda_neg": 0.5}
+    assert "edge" not in result.verdict
+    ask("tune", name="u", trials=5, sampler="grid", ranges="lambda_pos=0:0.8,lambda_neg=0:0.6")
+    result = play(store, name="u")
+    assert result.to_json()["at_edge"] == ["lambda_pos", "lambda_neg"]
+    assert "--ranges lambda_pos=0:3.2,lambda_neg=0:2.4" in result.verdict
 
 
 def test_a_stopped_trial_stops_the_study_instead_of_hanging_it(idle):
