@@ -3,8 +3,11 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from trainers.text import printable
+
 if TYPE_CHECKING:
     from studies.exports.tables.table import Table
+    from studies.results.verdict import Verdict
 
 
 def print_tables(tables: Iterable["Table"]) -> None:
@@ -17,3 +20,14 @@ def print_tables(tables: Iterable["Table"]) -> None:
         if index:
             console.print()
         console.print(TerminalTable(table))
+
+
+def print_verdict(verdict: "Verdict") -> None:
+    """With its first sentence in bold, and a blank line after."""
+    from rich.console import Console
+    from rich.text import Text
+
+    text = Text("\n".join(map(printable, verdict.paragraphs)) + "\n")
+    text.stylize("bold", 0, len(printable(verdict.headline)))
+    console = Console()
+    console.print(text, width=min(console.width, 100))

@@ -43,6 +43,8 @@ _STYLE: dict[str, Any] = {
 }
 _UNDATED: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _NOTE_LINE = 0.135
+_MOST_PIXELS = 30_000
+"""Of a PNG's height. A taller figure gets fewer to the inch."""
 _DRAWING = threading.Lock()
 """matplotlib's settings are global, and the app exports from threads."""
 
@@ -68,23 +70,24 @@ def look(index: int) -> Look:
     return Look(*(styles[index % len(styles)] for styles in (_COLOURS, _MARKERS, _HATCHES)))
 
 
-def drawn(plates: Sequence[Plate], format: str) -> bytes:
+def drawn(plates: Sequence[Plate], format: str, *, notes: bool = True) -> bytes:
     """The plates one above another. The same plates give the same bytes."""
-    notes = [textwrap.wrap(plain(" ".join(plate.notes)), 128) for plate in plates]
+    feet = [textwrap.wrap(plain(" ".join(plate.notes)), 128) * notes for plate in plates]
     heights = [
         height
-        for plate, lines in zip(plates, notes, strict=True)
-        for height in (plate.height, _NOTE_LINE * (len(lines) + 1))
+        for plate, lines in zip(plates, feet, strict=True)
+        for height in (plate.height, _NOTE_LINE * (len(lines) + 1) if notes else 0.01)
     ]
     out = io.BytesIO()
     with _DRAWING, matplotlib.style.context(["default", _STYLE]):
         figure = Figure(figsize=(PAGE_WIDTH, sum(heights)), layout="constrained")
         parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
-        for plate, lines, body, foot in zip(plates, notes, parts[::2], parts[1::2], strict=True):
+        for plate, lines, body, foot in zip(plates, feet, parts[::2], parts[1::2], strict=True):
             body.suptitle(plain(plate.title, 85), fontweight="bold", fontsize=9)
             plate.draw(body)
             foot.text(0.01, 0.9, "\n".join(lines), va="top", fontsize=7, color="#333333")
-        figure.savefig(out, format=format, dpi=300, metadata=_UNDATED.get(format))
+        dpi = min(300, _MOST_PIXELS // sum(heights))
+        figure.savefig(out, format=format, dpi=dpi, metadata=_UNDATED.get(format))
     return out.getvalue()
 
 
@@ -114,6 +117,12 @@ def plain(text: str, width: int | None = None) -> str:
     """Users' text, with what the font lacks spelled out, wrapped if a width is given."""
     shown = "".join(c if ord(c) in _glyphs() else f"(U+{ord(c):04X})" for c in printable(text))
     return textwrap.fill(shown, width, max_lines=3, placeholder="…") if width else shown
+
+
+def shortened(text: str, most: int) -> str:
+    """On one line. The middle goes, since long names tend to differ at an end."""
+    shown = plain(text)
+    return shown if len(shown) <= most else f"{shown[: most // 2 - 1]}…{shown[-most // 2 :]}"
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from studies.exports.tables.latex_text import escape
+from studies.exports.tables.latex_text import escape, label
 from studies.exports.tables.table import Cell, Table, header_spans
 
 _LINES_ON_A_PAGE = 36
@@ -25,7 +25,7 @@ def latex(table: Table) -> str:
         lines += [
             r"\begin{table}[htbp]",
             r"\centering\small\setlength{\tabcolsep}{4pt}\providecommand{\checkmark}{$\surd$}",
-            rf"\caption{{{escape(table.title)}{' (continued)' if index else ''}}}",
+            caption(table, continued=index > 0),
             rf"\sbox0{{\begin{{tabular}}{{{''.join(c.align[0] for c in table.columns)}}}",
             r"\toprule",
             *_header(table),
@@ -44,6 +44,12 @@ def latex(table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
+def caption(table: Table, *, continued: bool) -> str:
+    if continued:
+        return rf"\caption{{{escape(table.title)} (continued)}}"
+    return rf"\caption{{{escape(table.title)}}}\label{{tab:{label(table.label or table.title)}}}"
+
+
 def document(body: str) -> str:
     """A whole file around the tables."""
     return f"{_PREAMBLE}\\begin{{document}}\n{body}\\end{{document}}\n"
@@ -52,9 +58,9 @@ def document(body: str) -> str:
 def _header(table: Table) -> Iterator[str]:
     spans = header_spans(table.columns)
     if any(group for group, _ in spans):
-        yield _line(rf"\multicolumn{{{len(span)}}}{{c}}{{{escape(g)}}}" for g, span in spans)
+        yield line(rf"\multicolumn{{{len(span)}}}{{c}}{{{escape(g)}}}" for g, span in spans)
         yield " ".join(rf"\cmidrule(lr){{{s.start + 1}-{s.stop}}}" for g, s in spans if g)
-    yield _line(escape(column.header) for column in table.columns)
+    yield line(escape(column.header) for column in table.columns)
 
 
 def _pages(table: Table) -> Iterator[list[str]]:
@@ -63,24 +69,25 @@ def _pages(table: Table) -> Iterator[list[str]]:
         opening = [r"\midrule"]
         if section.title:
             title = rf"\textit{{{escape(section.title)}}}"
-            opening.append(_line([rf"\multicolumn{{{len(table.columns)}}}{{l}}{{{title}}}"]))
+            opening.append(line([rf"\multicolumn{{{len(table.columns)}}}{{l}}{{{title}}}"]))
         for start in range(0, max(len(section.rows), 1), _LINES_ON_A_PAGE):
             rows = section.rows[start : start + _LINES_ON_A_PAGE]
             if page and len(page) + len(rows) > _LINES_ON_A_PAGE:
                 yield page
                 page = []
-            page += opening + [_line(map(_cell, row)) for row in rows]
+            page += opening + [line(map(cell_text, row)) for row in rows]
     yield page
 
 
-def _cell(cell: Cell) -> str:
+def cell_text(cell: Cell, size: str = r"\scriptsize ") -> str:
+    """`size` is that of the detail."""
     text = escape(cell.text)
     if cell.underline:
         text = rf"\underline{{{text}}}"
     if cell.bold:
         text = rf"\textbf{{\boldmath {text}}}" if "$" in text else rf"\textbf{{{text}}}"
-    return rf"{text} {{\scriptsize {escape(cell.detail)}}}" if cell.detail else text
+    return rf"{text} {{{size}{escape(cell.detail)}}}" if cell.detail else text
 
 
-def _line(cells: Iterable[str]) -> str:
+def line(cells: Iterable[str]) -> str:
     return " & ".join(cells) + r" \\"

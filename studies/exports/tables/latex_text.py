@@ -47,6 +47,12 @@ def escape(text: str) -> str:
     return "{}".join("".join(map(_character, piece)) for piece in pieces)
 
 
+def label(text: str) -> str:
+    """Letters, digits and hyphens, which `\\label` takes under every package."""
+    spelled = (c if c.isascii() or not c.isalnum() else f"u{ord(c):x}" for c in text)
+    return "-".join(re.findall("[A-Za-z0-9]+", "".join(spelled)))
+
+
 def _character(char: str) -> str:
     if char in _REPLACEMENTS:
         return _REPLACEMENTS[char]

@@ -21,8 +21,11 @@ def markdown(table: Table) -> str:
             lines.append(_line([f"*{escape(section.title)}*", *[""] * (len(table.columns) - 1)]))
         lines += [_line(map(_cell, row)) for row in section.rows]
     title = [f"**{escape(table.title)}**"] if table.title else []
-    notes = [_STARTS_A_BLOCK.sub(r"\1\\\2", escape(note)) for note in table.notes]
-    return "\n\n".join([*title, "\n".join(lines), *notes]) + "\n"
+    return "\n\n".join([*title, "\n".join(lines), *map(paragraph, table.notes)]) + "\n"
+
+
+def paragraph(text: str) -> str:
+    return _STARTS_A_BLOCK.sub(r"\1\\\2", escape(text))
 
 
 def escape(text: str) -> str:

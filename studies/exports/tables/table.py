@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Literal, Self
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 UNDEFINED = "–"
 
@@ -63,6 +64,8 @@ class Table(Struct, frozen=True):
     """How many leading columns name a row. They repeat when a terminal splits the table."""
     sketch: tuple[str, ...] = ()
     """Lines of a character plot, which only a terminal shows."""
+    label: str = ""
+    """What LaTeX's `\\ref` knows it by. By default, its title."""
 
     def __post_init__(self) -> None:
         if any(len(row) != len(self.columns) for row in self.rows):
@@ -84,6 +87,14 @@ class Table(Struct, frozen=True):
     @property
     def rows(self) -> list[Row]:
         return [row for section in self.sections for row in section.rows]
+
+    def only(self, kept: Sequence[int]) -> Self:
+        """With these columns alone."""
+        sections = (
+            Section.of(section.title, ([row[index] for index in kept] for row in section.rows))
+            for section in self.sections
+        )
+        return replace(self, columns=tuple(self.columns[i] for i in kept), sections=tuple(sections))
 
 
 def header_spans(columns: Sequence[Column]) -> list[tuple[str, range]]:
