@@ -1,24 +1,28 @@
 """A study's reports, gathered by arm and seed. Needs no numpy."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from operator import attrgetter
+from statistics import fmean
 from typing import Literal
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from studies.results.estimate import Estimate
-from studies.store.records import Study
+from studies.results.provenance import Provenance
+from studies.store.records import Run, Study
 from studies.store.store import Store
+from trainers.metrics.measurable import differs, joint_eodds, measurable_eodds
+from trainers.metrics.operating_point import YOUDEN, OperatingPoint
 from trainers.metrics.reading import beyond_chance
-from trainers.metrics.report import JOINT, Figures, GroupReport, LabelReport, Report
-from trainers.settings.catalogue import METHODS
+from trainers.metrics.report import JOINT, Figures, GroupReport, LabelReport, Rate, Report
 from trainers.settings.config import RunConfig
 
 BASELINE = "baseline"
 _ABLATION_TITLES = {BASELINE: "Baseline", "eo+": "EO+ only", "eo-": "EO− only", "both": "Both"}
 
 ReportedSplit = Literal["test", "validation"]
-Measure = Literal["eodds", "eom", "chance", "tpr_difference", "fpr_difference"]
+Measure = Literal["eodds", "eodds_measurable", "eom", "chance", "tpr_difference", "fpr_difference"]
 JointError = Literal["seeds", "attributes"]
 
 
@@ -36,6 +40,18 @@ class Unfinished(Struct, frozen=True):
     reason: str = ""
 
 
+class Matched(Struct, frozen=True):
+    """At the validation FPR of the same seed's baseline. Each is a mean over labels."""
+
+    joint_eodds: Estimate
+    tpr: Estimate
+    worst_tpr: Estimate
+    """Of any attribute's groups that can be measured."""
+    worst_fpr: Estimate
+    fpr: Estimate
+    joint_eodds_measurable: Estimate
+
+
 class Arm(Struct, frozen=True):
     """One row of a table. `label=None` means the mean over labels."""
 
@@ -45,6 +61,29 @@ class Arm(Struct, frozen=True):
     finished: Mapping[int, Finished]
     """By seed."""
     unfinished: tuple[Unfinished, ...] = ()
+    provenance: Provenance = Provenance()
+    at_matched: "Arm | None" = None
+    """The same runs at the matched operating point. Their reports have no tests or intervals."""
+    noise: Mapping[str, list[list[float]]] = {}
+    """Of `at_matched`, by label and group: the errors of its changes in TPR and FPR."""
+    held_out: bool = False
+    """A repair's validation figures come from fits that had not seen the rows."""
+
+    @property
+    def reads_attributes(self) -> bool:
+        return self.config.info.reads_attributes
+
+    @property
+    def matched(self) -> Matched | None:
+        at = self.at_matched
+        return at and Matched(
+            at.measure("eodds"),
+            at.overall("tpr"),
+            at.worst("tpr"),
+            at.worst("fpr"),
+            at.overall("fpr"),
+            at.joint_eodds(),
+        )
 
     @property
     def planned(self) -> int:
@@ -67,6 +106,24 @@ class Arm(Struct, frozen=True):
     def auc(self, label: str | None = None) -> Estimate:
         return Estimate.of(figures.auc for figures in self.figures(label))
 
+    def overall(self, figure: str, label: str | None = None) -> Estimate:
+        """A field of Figures, such as `calibration_error`."""
+        return Estimate.of(getattr(figures, figure) for figures in self.figures(label))
+
+    def worst(self, rate: Rate) -> Estimate:
+        def mean(report: Report) -> float | None:
+            ends = [_worst(label.groups, rate) for label in report.labels.values()]
+            defined = [end for end in ends if end is not None]
+            return fmean(defined) if defined else None
+
+        return Estimate.of(mean(run.report) for run in self.finished.values())
+
+    def joint_eodds(
+        self, label: str | None = None, attributes: Collection[str] | None = None
+    ) -> Estimate:
+        """The measurable one, to choose and conclude by."""
+        return Estimate.of(joint_eodds(figures, attributes) for figures in self.figures(label))
+
     def measure(
         self,
         measure: Measure,
@@ -74,7 +131,8 @@ class Arm(Struct, frozen=True):
         label: str | None = None,
         joint_se: JointError = "seeds",
     ) -> Estimate:
-        values = [getattr(figures, measure) for figures in self.figures(label)]
+        read = measurable_eodds if measure == "eodds_measurable" else attrgetter(measure)
+        values = [read(figures) for figures in self.figures(label)]
         across_seeds = Estimate.of(by_key.get(key) for by_key in values)
         if key != JOINT or joint_se == "seeds" or not values:
             return across_seeds
@@ -110,6 +168,23 @@ class Results(Struct, frozen=True):
     """An ablation's extra strengths, weakest first."""
     any_report: Report | None
     """For what all reports share: labels, groups and sizes. Too small means so in any run."""
+    operating_point: OperatingPoint = YOUDEN
+    against: str | None = None
+
+    @property
+    def external(self) -> bool:
+        """Finished models, applied to another cohort. Validation is that of their own cohort."""
+        return any(arm.config.external for arm in self.arms)
+
+    @property
+    def reference(self) -> Arm | None:
+        """What changes are measured from."""
+        return next((arm for arm in self.arms if arm.name == (self.against or BASELINE)), None)
+
+    @property
+    def small_groups_matter(self) -> bool:
+        """Whether any measurable EOdds differs from the paper's."""
+        return any(differs(figures) for arm in self.arms for figures in arm.figures())
 
     @property
     def title(self) -> str:
@@ -146,15 +221,21 @@ class Results(Struct, frozen=True):
         return Estimate.of(arm.minus(self.baseline, lambda report: _part(report, label).auc))
 
 
-def gather(store: Store, study: Study, split: ReportedSplit = "test") -> Results:
+def gather(
+    store: Store,
+    study: Study,
+    split: ReportedSplit = "test",
+    report_of: Callable[[Run], Report | None] | None = None,
+) -> Results:
+    """By default from the database alone. `examine` adds what needs the runs' files."""
     runs = store.study_runs(study)
+    read = report_of or (lambda run: getattr(store.reports(run.id), split))
 
     def arm(name: str) -> Arm:
         finished, unfinished = {}, []
         for member in sorted((m for m in study.members if m.arm == name), key=lambda m: m.seed):
             run = runs.get(member.run)
-            report = getattr(store.reports(run.id), split) if run and run.selected_epoch else None
-            if run and run.selected_epoch and report:
+            if run and run.selected_epoch and (report := read(run)):
                 finished[member.seed] = Finished(run.id, run.selected_epoch, report)
             else:
                 reason = run.note if run and run.status == "failed" else ""
@@ -162,12 +243,20 @@ def gather(store: Store, study: Study, split: ReportedSplit = "test") -> Results
                 unfinished.append(Unfinished(member.seed, member.run, status, reason))
         return Arm(name, _title(study, name), study.arms[name], finished, tuple(unfinished))
 
-    arms = [arm(name) for name in study.arms]
-    sweep = [a for a in arms if study.kind == "ablation" and a.name not in _ABLATION_TITLES]
-    rows = tuple(a for a in arms if a not in sweep)
-    return Results(
-        study, split, rows, tuple(sorted(sweep, key=lambda a: a.strengths)), _shared(arms)
-    )
+    return arranged(study, split, [arm(name) for name in study.arms])
+
+
+def arranged(study: Study, split: ReportedSplit, arms: list[Arm]) -> Results:
+    swept = {name for name in study.arms if study.kind == "ablation"} - _ABLATION_TITLES.keys()
+    rows = tuple(arm for arm in arms if arm.name not in swept)
+    sweep = sorted((arm for arm in arms if arm.name in swept), key=lambda arm: arm.strengths)
+    return Results(study, split, rows, tuple(sweep), _shared(arms))
+
+
+def switched_off(config: RunConfig) -> bool:
+    """Whether its every strength is 0, as after a tuning study that found nothing."""
+    strengths = config.info.tunable
+    return bool(strengths) and all(config.options.get(o.name) == 0 for o in strengths)
 
 
 def _shared(arms: list[Arm]) -> Report | None:
@@ -184,9 +273,20 @@ def _shared(arms: list[Arm]) -> Report | None:
 
 
 def _title(study: Study, name: str) -> str:
+    config = study.arms[name]
+    if name != BASELINE and not name.startswith("λ=") and switched_off(config):
+        symbol = "λ" if config.method == "wgeo" else config.info.tunable[0].symbol or "strength"
+        return f"Baseline again ({name}, {symbol} = 0)"
     if study.kind == "ablation":
         return _ABLATION_TITLES.get(name, name)
-    return METHODS[name].title if name in METHODS else name
+    title = config.info.title if name == config.method else name
+    return f"{title} (reads attributes)" if config.info.reads_attributes else title
+
+
+def _worst(groups: Sequence[GroupReport], rate: Rate) -> float | None:
+    able = [group for group in groups if group.measurable(rate)] or groups
+    values = [value for group in able if (value := getattr(group, rate)) is not None]
+    return (min if rate == "tpr" else max)(values, default=None)
 
 
 def _part(report: Report, label: str | None) -> Figures:

@@ -1,26 +1,27 @@
-"""Each arm's change from the baseline, with an interval over seeds and patients."""
+"""Each arm's change from the baseline or a rival, with an interval over seeds and patients."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from studies.results.arms import Arm, Finished, Results
+from studies.results.arms import Arm, Results
 from studies.results.estimate import Estimate
-from studies.store.layout import StoreError
 from studies.store.store import Store
+from trainers.metrics.measurable import joint_eodds
 from trainers.metrics.report import JOINT, Interval, Report
 
 if TYPE_CHECKING:
-    from trainers.metrics.gaps import Floats
-    from trainers.metrics.truth import Truth
+    from studies.results.draws import Draws
 
 # In the order of `resampled_figures`.
 _FIGURES: tuple[Callable[[Report], float | None], ...] = (
     lambda report: report.eodds[JOINT],
     lambda report: report.eom[JOINT],
     lambda report: report.auc,
+    joint_eodds,
 )
+_MEASURABLE = 3
 
 
 class Change(Struct, frozen=True):
@@ -32,11 +33,16 @@ class Change(Struct, frozen=True):
 
 class ArmChange(Struct, frozen=True):
     seeds: int
-    """Finished by both the arm and the baseline."""
+    """Finished by both arms."""
     comparisons: int
     joint_eodds: Change
     joint_eom: Change
     auc: Change
+    measurable_eodds: Change = Change(None)
+    matched_eodds: Change = Change(None)
+    """Measurable too."""
+    thresholds_resampled: bool = False
+    """False if the validation scores are gone, so that the intervals hold the thresholds fixed."""
 
 
 Changes = Mapping[str, ArmChange]
@@ -45,56 +51,61 @@ Changes = Mapping[str, ArmChange]
 
 def changes(store: Store, results: Results) -> Changes:
     """The table's rows are one family of comparisons, and the strength sweep is another."""
-    from trainers.metrics.change import change_interval
+    from studies.results.draws import Draws
+
+    reference = results.reference
+    if reference is None or not reference.finished:
+        return {}
+    draws = Draws(store, results)
+    families = (
+        [arm for arm in family if arm is not reference] for family in (results.rows, results.sweep)
+    )
+    return {
+        arm.name: _compared(draws, arm, reference, len(family))
+        for family in families
+        for arm in family
+    }
+
+
+def confirmation(store: Store, results: Results, arm: Arm) -> ArmChange | None:
+    """The change from the baseline in an arm that was chosen beforehand, so one comparison.
+
+    With one seed, its intervals are over patients alone: they speak of this model, not the method.
+    """
+    from studies.results.draws import Draws
 
     baseline = results.baseline
-    if baseline is None or not baseline.finished:
-        return {}
-    cohort = store.cohort(results.study.cohort.fingerprint)
-    truth = cohort.truth.take(cohort.rows(results.split))
-    base_draws = _draws(store, results, baseline, truth)
-
-    def compared(arm: Arm, comparisons: int) -> ArmChange:
-        seeds = arm.shared_seeds(baseline)
-        own_draws = _draws(store, results, arm, truth) if seeds else {}
-
-        def change(index: int) -> Change:
-            differences = arm.minus(baseline, _FIGURES[index])
-            mean = Estimate.of(differences).mean
-            if mean is None:
-                return Change(None)
-            interval = change_interval(
-                [value for value in differences if value is not None],
-                [own_draws[seed][index] - base_draws[seed][index] for seed in seeds],
-                comparisons,
-            )
-            return Change(mean, interval, interval and not interval[0] <= 0 <= interval[1])
-
-        return ArmChange(len(seeds), comparisons, change(0), change(1), change(2))
-
-    families = ([arm for arm in results.rows if arm is not baseline], results.sweep)
-    return {arm.name: compared(arm, len(family)) for family in families for arm in family}
+    if baseline is None or not arm.shared_seeds(baseline):
+        return None
+    return _compared(Draws(store, results), arm, baseline, 1, fewest_seeds=1)
 
 
-def _draws(store: Store, results: Results, arm: Arm, truth: "Truth") -> dict[int, "Floats"]:
-    """By seed: (figures, resamples)."""
-    import numpy as np
+def _compared(
+    draws: "Draws", arm: Arm, reference: Arm, comparisons: int, fewest_seeds: int = 2
+) -> ArmChange:
+    from trainers.metrics.change import change_interval
 
-    from trainers.metrics.change import resampled_figures
-
-    def scores(run: Finished) -> "Floats":
-        folder = store.folder(run.run)
-        path = (
-            folder.test_scores if results.split == "test" else folder.validation_scores(run.epoch)
+    def change(index: int, *, matched: bool = False) -> Change:
+        own, other = (arm.at_matched, reference.at_matched) if matched else (arm, reference)
+        if own is None or other is None:
+            return Change(None)
+        differences = own.minus(other, _FIGURES[index])
+        mean = Estimate.of(differences).mean
+        if mean is None or len(differences) < fewest_seeds:
+            return Change(mean)
+        drawn, base = draws.of(arm, matched), draws.of(reference, matched)
+        interval = change_interval(
+            [value for value in differences if value is not None],
+            [drawn[seed][index] - base[seed][index] for seed in own.shared_seeds(other)],
+            comparisons,
+            fewest_seeds,
         )
-        try:
-            return np.load(path, allow_pickle=False).reshape(truth.labels.shape)  # type: ignore[no-any-return]
-        except (OSError, ValueError, EOFError) as error:
-            raise StoreError(
-                f"Cannot read the scores in {path}: {error}. Restore the file, or export with "
-                "--no-changes, which leaves out the intervals that need it."
-            ) from None
+        return Change(mean, interval, interval and not interval[0] <= 0 <= interval[1])
 
-    runs = list(arm.finished.values())
-    draws = resampled_figures([scores(r) for r in runs], [r.report.thresholds for r in runs], truth)
-    return {seed: draws[..., index] for index, seed in enumerate(arm.finished)}
+    return ArmChange(
+        len(arm.shared_seeds(reference)),
+        comparisons,
+        *map(change, range(len(_FIGURES))),
+        change(_MEASURABLE, matched=True),
+        not {arm.name, reference.name} & draws.fixed,
+    )

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from studies.results.arms import Arm, JointError, Measure, Results
+from studies.results.arms import BASELINE, Arm, JointError, Measure, Results
 from studies.results.changes import Changes
 from studies.results.estimate import Estimate
+from studies.results.harm import best_served_tpr, harmed_groups
 from studies.results.levelling import levelling_down
-from studies.results.notes import basis, caveats
+from studies.results.notes import basis, caveats, threshold_note
 from trainers.metrics.report import JOINT
 
-_GROUP_FIGURES = ("tpr", "fpr", "auc", "calibration_error")
+_GROUP_FIGURES = ("tpr", "fpr", "auc", "calibration_error", "ppv", "npv")
 
 
 def results_json(
@@ -22,6 +23,8 @@ def results_json(
         "split": stack[0].split,
         "basis": basis(stack, joint_se),
         "joint_se": joint_se,
+        "operating_point": str(stack[0].operating_point),
+        "against": stack[0].against or BASELINE,
         "synthetic": any(results.study.cohort.synthetic for results in stack),
         "complete": not any(arm.unfinished for results in stack for arm in results.arms),
         "warnings": caveats(stack),
@@ -32,6 +35,7 @@ def results_json(
                 "cohort": results.study.cohort.name,
                 "fingerprint": results.study.cohort.fingerprint,
                 "synthetic": results.study.cohort.synthetic,
+                "external": results.external,
             }
             for results in stack
         ],
@@ -56,6 +60,9 @@ def _row(results: Results, arm: Arm, changes: Changes, joint_se: JointError) -> 
             "p_values": {key: [f.p_value[key] for f in arm.figures(label)] for key in keys},
             "tpr_difference": keyed("tpr_difference"),
             "fpr_difference": keyed("fpr_difference"),
+            "eodds_measurable": keyed("eodds_measurable"),
+            "disparity_p_values": [f.disparity_p for f in arm.figures(label)],
+            **{name: arm.overall(name, label) for name in ("tpr", "fpr", "calibration_error")},
         }
 
     def groups(label: str) -> list[dict[str, Any]]:
@@ -72,6 +79,12 @@ def _row(results: Results, arm: Arm, changes: Changes, joint_se: JointError) -> 
         **figures(None),
         "change": changes.get(arm.name),
         "levelling_down": levelling_down(results, arm),
+        "matched": arm.matched,
+        "threshold_note": threshold_note(results, arm) or None,
+        "best_served_tpr": best_served_tpr(results, arm),
+        "harmed": harmed_groups(results, arm),
+        "reads_attributes": arm.reads_attributes,
+        "provenance": arm.provenance,
         "options": arm.config.options,
         "runs": [{"seed": seed, "run": run.run} for seed, run in arm.finished.items()],
         "unfinished": arm.unfinished,

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
-from studies.results.arms import Arm, JointError, Results
+from studies.results.arms import Arm, JointError, Results, switched_off
+from studies.results.estimate import Estimate
+from studies.results.provenance import differences
 from studies.store.records import describe
 from trainers.metrics.cautions import cohort_cautions
+from trainers.metrics.measurable import joint_eodds
 from trainers.metrics.reading import SYNTHETIC
 from trainers.text import counted
 
+_LEAST_GAIN = 0.01
 _RULES = {
     "auc": "best validation AUC",
     "last": "last epoch",
@@ -20,6 +24,8 @@ def basis(stack: Sequence[Results], joint_se: JointError = "seeds") -> str:
     """Which split, how many seeds, and what ± means."""
     counts = sorted({len(arm.finished) for results in stack for arm in results.arms} - {0})
     opening = f"{stack[0].split.capitalize()} split, at thresholds chosen on validation"
+    if (point := stack[0].operating_point).target is not None:
+        opening += f" for {point.description}"
     if not counts:
         return f"{opening}. No run has finished."
     if counts == [1]:
@@ -59,6 +65,32 @@ def caveats(stack: Sequence[Results]) -> list[str]:
     return found
 
 
+def moved_threshold(results: Results, arm: Arm) -> tuple[float, float, float] | None:
+    """If under half of a gain is left at the baseline's FPR: EOdds before, after, and matched."""
+    baseline, matched = results.baseline, arm.at_matched
+    if baseline is None or matched is None:
+        return None
+    before, after, held = (
+        Estimate.of(joint_eodds(of.finished[seed].report) for seed in matched.finished).mean
+        for of in (baseline, arm, matched)
+    )
+    if before is None or after is None or held is None or before - after < _LEAST_GAIN:
+        return None
+    return (before, after, held) if before - held < (before - after) / 2 else None
+
+
+def threshold_note(results: Results, arm: Arm) -> str:
+    """A sentence, or nothing."""
+    if (found := moved_threshold(results, arm)) is None:
+        return ""
+    before, after, held = found
+    return (
+        f"{'Most' if held < before else 'All'} of the gain of {arm.title} is a moved threshold: "
+        f"Joint EOdds falls from {before:.3f} to {after:.3f}, but is {held:.3f} at the baseline's "
+        "FPR."
+    )
+
+
 def unfinished_summary(results: Results) -> str:
     """A sentence, or nothing if every run has finished."""
     statuses = [run.status for arm in results.arms for run in arm.unfinished]
@@ -70,10 +102,20 @@ def unfinished_summary(results: Results) -> str:
 
 
 def _caveats(results: Results) -> Iterator[str]:
+    if results.external:
+        yield (
+            "External validation: models and thresholds from another cohort, applied unchanged."
+            if results.split == "test"
+            else "These are the validation rows of the models' own cohort. The external "
+            "validation is the test split."
+        )
+    yield from results.study.warnings
     if summary := unfinished_summary(results):
         yield summary
+    yield from _unlike(results)
     for arm in results.arms:
         yield from _failures(arm)
+        yield from _nature(results, arm)
         if arm.constant_seeds:
             yield (
                 f"{arm.title} gives everyone the same answer in {_seeds(arm.constant_seeds)}, "
@@ -81,6 +123,40 @@ def _caveats(results: Results) -> Iterator[str]:
             )
     if report := results.any_report:
         yield from cohort_cautions(report)
+
+
+def _unlike(results: Results) -> Iterator[str]:
+    """How the rows differ, besides their methods."""
+    if found := list(differences({arm.title: arm.provenance for arm in results.arms})):
+        yield f"The runs differ in {'; in '.join(found)}."
+    tunable = [arm for arm in results.rows if arm.config.info.tunable]
+    by_trials: dict[int, list[str]] = {}
+    for arm in tunable:
+        by_trials.setdefault(results.study.tuned.get(arm.config.method, 0), []).append(arm.title)
+    if len(by_trials) > 1:
+        listed = (
+            f"{', '.join(titles)}: {counted(trials, 'trial') if trials else 'untuned'}"
+            for trials, titles in sorted(by_trials.items(), reverse=True)
+        )
+        yield f"Unequal tuning favours the tuned. {'; '.join(listed)}."
+
+
+def _nature(results: Results, arm: Arm) -> Iterator[str]:
+    """What a reader would not guess from the row's figures."""
+    info = arm.config.info
+    if arm.reads_attributes:
+        yield (
+            f"{info.title} needs each patient's attributes to decide, which some hospitals and "
+            "laws forbid."
+        )
+    if info.repair and results.split == "validation" and arm.finished:
+        yield (
+            f"{info.title} is judged on each validation row by a fit that had not seen it."
+            if arm.held_out
+            else f"{info.title} was fitted on these validation rows, which flatters it."
+        )
+    if not arm.name.startswith("λ=") and switched_off(arm.config):
+        yield f"{arm.name} has a strength of 0, so its row says nothing about {info.title}."
 
 
 def _failures(arm: Arm) -> Iterator[str]:

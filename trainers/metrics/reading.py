@@ -5,13 +5,25 @@ from typing import Literal
 
 from msgspec import Struct
 
-from trainers.metrics.report import JOINT, RATES, Figures, GroupReport, LabelReport, Rate, Report
+from trainers.metrics.report import (
+    FEWEST_PATIENTS,
+    JOINT,
+    RATES,
+    Figures,
+    GroupReport,
+    LabelReport,
+    Rate,
+    Report,
+)
 from trainers.metrics.report import SIGNIFICANCE as SIGNIFICANCE
 
 SYNTHETIC = "Synthetic cohort: its figures say nothing about real patients."
 CHANCE_MEANING = (
     "Chance is the EOdds that a perfectly fair classifier would show, on average, on these "
     "patients; p is how often its groups' rates would differ as much as these do."
+)
+MEASURABLE_MEANING = (
+    f"Measurable: EOdds without the rates that rest on under {FEWEST_PATIENTS} patients."
 )
 
 Extreme = Literal["lowest", "highest"]

@@ -17,7 +17,7 @@ from studies.results.arms import Arm, JointError, Results
 from studies.results.estimate import Estimate
 from studies.results.notes import basis, caveats
 from trainers.metrics.report import JOINT
-from trainers.settings.catalogue import METHODS
+from trainers.settings.catalogue import ALL_METHODS
 
 EODDS = "Joint EOdds (lower is fairer)"
 EOM = "Joint EOM (higher is fairer)"
@@ -150,9 +150,10 @@ def _arrays(estimates: Sequence[Estimate]) -> tuple[NDArray[np.float64], NDArray
 
 def _look(results: Results, arm: Arm) -> Look:
     """A method looks the same in every study."""
-    if arm.name in METHODS:
-        return look(list(METHODS).index(arm.name))
-    return look(list(METHODS).index("wgeo") if arm.name == "both" else results.rows.index(arm))
+    known = list(ALL_METHODS)
+    if results.study.kind == "ablation":
+        return look(known.index("wgeo") if arm.name == "both" else results.rows.index(arm))
+    return look([*known, *(a.name for a in results.rows if a.name not in known)].index(arm.name))
 
 
 def _fill(style: Look) -> dict[str, Any]:

@@ -4,48 +4,80 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from studies.exports.tables.comparison import name_cell, section_title, stack_title
+from studies.exports.tables.breakdown import MATCHED_COLUMNS, MATCHED_MEANING, matched_cells
+from studies.exports.tables.comparison import name_cell, reference_name, section_title, stack_title
 from studies.exports.tables.table import Cell, Column, Section, Table, count, decimal
 from studies.results.arms import Arm, Results
 from studies.results.changes import ArmChange, Change, Changes
 from studies.results.levelling import Move, levelling_down
 from studies.results.notes import basis, caveats
+from trainers.metrics.reading import MEASURABLE_MEANING
 
 _PARTS = ("", "low", "high", "distinguishable")
-_COLUMNS = tuple(
-    Column(header, "Change in", "left", _PARTS) for header in ("Joint EOdds", "Joint EOM", "AUC")
-)
-_MEANING = (
-    "Change: method minus baseline, paired by seed, with a 95% interval that covers seeds and "
-    "patients and is widened for the number of methods (Bonferroni)."
-)
+_FIGURES = {
+    "joint_eodds": "Joint EOdds",
+    "measurable_eodds": "Measurable EOdds",
+    "matched_eodds": "Matched EOdds",
+    "joint_eom": "Joint EOM",
+    "auc": "AUC",
+}
+_FIRST_IN_CSV = ("joint_eodds", "joint_eom", "auc")
+
+
+def _columns(figures: Sequence[str]) -> list[Column]:
+    return [Column(_FIGURES[figure], "Change in", "left", _PARTS) for figure in figures]
+
+
+def _meaning(stack: Sequence[Results], changes: Sequence[Changes]) -> str:
+    fixed = any(not own.thresholds_resampled for changed in changes for own in changed.values())
+    covers = (
+        "seeds and test patients (validation scores are missing, so thresholds are held fixed)"
+        if fixed
+        else "seeds, patients and the choice of thresholds"
+    )
+    return (
+        f"Change: method minus {reference_name(stack)}, paired by seed, with a 95% interval that "
+        f"covers {covers} and is widened for the number of methods (Bonferroni)."
+    )
 
 
 def changes_table(stack: Sequence[Results], changes: Sequence[Changes]) -> Table:
+    left_out = {
+        "measurable_eodds": not any(results.small_groups_matter for results in stack),
+        "matched_eodds": not any(arm.at_matched for results in stack for arm in results.arms),
+    }
+    figures = [figure for figure in _FIGURES if not left_out.get(figure)]
+    reference = reference_name(stack)
     sections = [
         Section.of(section_title(stack, results), rows)
         for results, changed in zip(stack, changes, strict=True)
         for family in (results.rows, results.sweep)
         if (
             rows := [
-                [name_cell(arm), count(changed[arm.name].seeds), *_cells(changed[arm.name])]
+                [
+                    name_cell(arm),
+                    count(changed[arm.name].seeds),
+                    *_cells(changed[arm.name], figures),
+                ]
                 for arm in family
                 if arm.name in changed
             ]
         )
     ]
     notes = [
-        f"{stack[0].split.capitalize()} split. {_MEANING} *: distinguishable from no change. "
-        "Without it, these data cannot tell the method from the baseline.",
+        f"{stack[0].split.capitalize()} split. {_meaning(stack, changes)} *: distinguishable from "
+        f"no change. Without it, these data cannot tell the method from {reference}.",
+        *[MATCHED_MEANING] * ("matched_eodds" in figures),
+        *[MEASURABLE_MEANING] * ("measurable_eodds" in figures),
         *caveats(stack),
     ]
     if any(change.seeds < 2 for changed in changes for change in changed.values()):
         notes.append("An interval needs at least two seeds.")
-    if not all(results.baseline and results.baseline.finished for results in stack):
-        notes.append("A study with no finished baseline has no changes.")
-    columns = (Column("Method", align="left"), Column("Seeds"), *_COLUMNS)
+    if not all(results.reference and results.reference.finished for results in stack):
+        notes.append(f"There are no changes until a run of {reference} has finished.")
+    columns = (Column("Method", align="left"), Column("Seeds"), *_columns(figures))
     return Table(
-        stack_title("Change from the baseline", stack), columns, tuple(sections), tuple(notes)
+        stack_title(f"Change from {reference}", stack), columns, tuple(sections), tuple(notes)
     )
 
 
@@ -55,7 +87,11 @@ def with_changes(main: Table, stack: Sequence[Results], changes: Sequence[Change
     def extra(results: Results, changed: Changes, arm: Arm) -> tuple[Cell, ...]:
         found = levelling_down(results, arm)
         flag = "; ".join(f"{f.label} {f.rate.upper()} by {f.attribute}" for f in found)
-        return (*_cells(changed.get(arm.name)), Cell(flag))
+        change = changed.get(arm.name)
+        matched = matched_cells(results, arm)
+        return (*_cells(change, _FIRST_IN_CSV), Cell(flag), *matched, *_cells(change, later))
+
+    later = [figure for figure in _FIGURES if figure not in _FIRST_IN_CSV]
 
     sections = (
         Section.of(
@@ -69,9 +105,15 @@ def with_changes(main: Table, stack: Sequence[Results], changes: Sequence[Change
     )
     return replace(
         main,
-        columns=(*main.columns, *_COLUMNS, Column("Levelling down", align="left")),
+        columns=(
+            *main.columns,
+            *_columns(_FIRST_IN_CSV),
+            Column("Levelling down", align="left"),
+            *MATCHED_COLUMNS,
+            *_columns(later),
+        ),
         sections=tuple(sections),
-        notes=(*main.notes, _MEANING),
+        notes=(*main.notes, _meaning(stack, changes), MATCHED_MEANING),
     )
 
 
@@ -104,9 +146,11 @@ def levelling_table(stack: Sequence[Results]) -> Table:
     ]
     meaning = (
         "Each row is a gap that shrank because the better group got worse, with no gain for the "
-        "worst (baseline → method), and with the other rate not making up for it."
+        "worst (baseline → method, at the baseline's FPR)."
     )
-    notes = (meaning if sections else "No method levels down.", basis(stack), *caveats(stack))
+    judged = any(arm.at_matched for results in stack for arm in results.arms)
+    nothing = "No method levels down." if judged else "Not judged: it needs the baseline's scores."
+    notes = (meaning if sections else nothing, basis(stack), *caveats(stack))
     return Table(stack_title("Levelling down", stack), columns, tuple(sections), notes, keys=2)
 
 
@@ -115,10 +159,8 @@ def _move(move: Move) -> Cell:
     return Cell(move.group, detail, data=(move.group, move.before, move.after))
 
 
-def _cells(change: ArmChange | None) -> list[Cell]:
-    if change is None:
-        return [_cell(Change(None))] * len(_COLUMNS)
-    return [_cell(change.joint_eodds), _cell(change.joint_eom), _cell(change.auc)]
+def _cells(change: ArmChange | None, figures: Sequence[str]) -> list[Cell]:
+    return [_cell(getattr(change, figure, Change(None))) for figure in figures]
 
 
 def _cell(change: Change) -> Cell:
@@ -128,4 +170,4 @@ def _cell(change: Change) -> Cell:
     low, high = (decimal(bound, signed=True) for bound in change.interval)
     clear = bool(change.distinguishable)
     data = (change.mean, *change.interval, "yes" if clear else "no")
-    return Cell(text, f"[{low}, {high}]{'*' * clear}", bold=clear, data=data)
+    return Cell(text, f"[{low}, {high}]{'*' * clear}", data=data)

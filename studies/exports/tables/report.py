@@ -5,13 +5,18 @@ from collections.abc import Iterator, Sequence
 from msgspec.structs import replace
 
 from studies.exports.tables.table import Cell, Column, Section, Table, count, decimal, number
+from trainers.metrics.measurable import differs, measurable_eodds
+from trainers.metrics.power import DETECTABLE_MEANING
 from trainers.metrics.reading import (
     CHANCE_MEANING,
+    MEASURABLE_MEANING,
     SYNTHETIC,
     Standing,
     beyond_chance,
     chance_sentence,
+    detectable_gap,
     format_p,
+    gap_p,
     standings,
     verdict,
 )
@@ -66,8 +71,8 @@ def _groups(report: Report, title: str, notes: list[str]) -> Table:
     )
     groups = [group for label in report.labels.values() for group in label.groups]
     notes.append(
-        "▼ under: the attribute's lowest TPR (most disease missed). ▲ over: its highest FPR (most "
-        "false alarms). ?: the gap could be chance. ECE: calibration error."
+        "▼ under: most disease missed (TPR). ▲ over: most false alarms (FPR). ?: that rate's gap "
+        "could be chance. ECE: calibration error."
     )
     if any(group.tpr_interval or group.fpr_interval for group in groups):
         notes.append("Ranges are 95% intervals, from resampling patients.")
@@ -82,6 +87,7 @@ def _groups(report: Report, title: str, notes: list[str]) -> Table:
         Column("AUC"),
         Column("ECE"),
         Column("", align="left", parts=("Diagnosed",)),
+        *(Column(header, parts=_WITH_INTERVAL) for header in ("PPV", "NPV")),
     )
     return Table(title, columns, sections, tuple(notes))
 
@@ -97,6 +103,8 @@ def _group_row(standing: Standing) -> list[Cell]:
         number(group.auc),
         number(group.calibration_error),
         Cell(standing.mark, tone="bad" if standing.beyond_chance else "dim"),
+        _rate(group.ppv, group.ppv_interval),
+        _rate(group.npv, group.npv_interval),
     ]
 
 
@@ -117,30 +125,38 @@ def _gaps(report: Report, title: str, notes: list[str]) -> Table:
     parts: list[tuple[str, LabelReport | Report]] = list(report.labels.items())
     if len(parts) > 1:
         parts.append((f"Mean of {len(parts)} labels", report))
+    measurable = any(differs(figures) for _, figures in parts)
     columns = (
         Column("Attribute", align="left"),
-        *map(Column, ("EOdds", "Chance", "p")),
+        *map(Column, ("EOdds", *["Measurable"] * measurable, "Chance", "p")),
         Column("Gap is", align="left"),
-        *map(Column, ("EOM", "TPR diff", "FPR diff")),
+        *map(Column, ("EOM", "TPR diff", "FPR diff", "Detectable")),
     )
-    sections = tuple(Section.of(f"{name}: {_auc(f)}", _gap_rows(f)) for name, f in parts)
+    sections = tuple(
+        Section.of(f"{name}: {_auc(figures)}", _gap_rows(figures, measurable))
+        for name, figures in parts
+    )
     notes += [
         chance_sentence(report),
-        f"EOdds: 0 is equal rates. EOM: 1 is. Diff: highest minus lowest. {CHANCE_MEANING}",
+        f"EOdds: 0 is equal rates. EOM: 1 is. Diff: highest minus lowest. {CHANCE_MEANING} "
+        f"{DETECTABLE_MEANING}{f' {MEASURABLE_MEANING}' * measurable}",
         *(f"Warning: {warning}" for warning in report.warnings),
     ]
     return Table(title, columns, sections, tuple(notes))
 
 
-def _gap_rows(figures: Figures) -> Iterator[list[Cell]]:
-    for key, p in figures.p_value.items():
+def _gap_rows(figures: Figures, measurable: bool) -> Iterator[list[Cell]]:
+    for key, kept in measurable_eodds(figures).items():
+        p = gap_p(figures, key)
         yield [
             Cell(heading(key), bold=key == JOINT),
-            replace(number(figures.eodds[key]), bold=key == JOINT),
+            replace(number(figures.eodds[key]), bold=key == JOINT and not measurable),
+            *[replace(number(kept), bold=key == JOINT)] * measurable,
             number(figures.chance[key]),
             number(None) if p is None else Cell(format_p(p), data=(p,)),
             Cell(verdict(figures, key), tone="bad" if beyond_chance(figures, key) else "plain"),
             number(figures.eom[key]),
             number(figures.tpr_difference[key]),
             number(figures.fpr_difference[key]),
+            number(detectable_gap(figures, key), 2),
         ]
