@@ -5,6 +5,8 @@ from typing import Any
 from studies.queue.progress import tally
 from studies.store.records import Run, Study
 from studies.store.store import Store
+from trainers.metrics.operating_point import YOUDEN, OperatingPoint
+from trainers.repairs.record import read_record
 
 
 def run_summary(run: Run) -> dict[str, Any]:
@@ -25,15 +27,19 @@ def run_summary(run: Run) -> dict[str, Any]:
     }
 
 
-def run_json(store: Store, run: Run) -> dict[str, Any]:
+def run_json(store: Store, run: Run, point: OperatingPoint = YOUDEN) -> dict[str, Any]:
     """Until a checkpoint is selected, `validation` is the latest epoch's."""
-    reports = store.reports(run.id)
+    from studies.results.reports import current_report
+
+    validation = current_report(store, run, "validation", point)
     epochs = store.epochs(run.id)
     return {
         **run_summary(run),
         "folder": str(store.folder(run.id).path),
-        "validation": reports.validation or (epochs[-1].validation if epochs else None),
-        "test": reports.test,
+        "operating_point": str(point if validation else YOUDEN),
+        "validation": validation or (epochs[-1].validation if epochs else None),
+        "test": current_report(store, run, "test", point),
+        "repair": read_record(store.folder(run.id).repair),
         "history": [
             {
                 "epoch": epoch.epoch,

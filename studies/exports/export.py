@@ -1,28 +1,28 @@
-"""Studies as tables, JSON or figures: the one entry point for the command and the app."""
+"""Runs and studies as tables, JSON, figures or a report: the one entry point for every caller."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
 
 import msgspec
-from msgspec import Struct
 from msgspec.structs import replace
 
-from studies.exports.tables.breakdown import chance_table, groups_table
-from studies.exports.tables.changes import changes_table, levelling_table, with_changes
-from studies.exports.tables.comparison import comparison_table
+from studies.exports.of_run import OfRun
+from studies.exports.of_studies import OfStudies
+from studies.exports.of_tuning import OfTuning
+from studies.exports.options import FIGURES as FIGURES
+from studies.exports.options import TABLES as TABLES
+from studies.exports.options import ExportOptions as ExportOptions
+from studies.exports.options import check_choice
 from studies.exports.tables.latex import document
-from studies.exports.tables.render import TableFormat, render
+from studies.exports.tables.paper import SPRINGER_WIDTH, paper_latex
+from studies.exports.tables.render import TableFormat, render, render_verdict
 from studies.exports.tables.table import Table
-from studies.exports.tables.tuning import tuning_tables
-from studies.results.arms import JointError, ReportedSplit, Results, gather
-from studies.results.changes import Changes, changes
-from studies.results.json_form import results_json
-from studies.store.records import Study
+from studies.store.outputs import check_output
+from studies.store.records import Run, Study
 from studies.store.store import Store
-from studies.tuning.outcome import baseline_chance, outcome
 from trainers.atomic import write_bytes
-from trainers.errors import InputError, did_you_mean
+from trainers.errors import InputError
 
 SUFFIXES = {
     "terminal": ".txt",
@@ -30,50 +30,83 @@ SUFFIXES = {
     "markdown": ".md",
     "csv": ".csv",
     "json": ".json",
+    "html": ".html",
     "pdf": ".pdf",
     "png": ".png",
     "svg": ".svg",
 }
 FORMATS = tuple(SUFFIXES)
 FIGURE_FORMATS = ("pdf", "png", "svg")
-TABLES = ("main", "changes", "levelling", "sweep", "labels", "groups", "chance")
-FIGURES = ("labels", "tradeoff", "roc", "sweep", "pareto")
-
-
-class ExportOptions(Struct, frozen=True, kw_only=True):
-    tables: tuple[str, ...] = ()
-    """Of TABLES. By default the main table, then the sweep, changes and levelling if any."""
-    figure: str | None = None
-    """Of FIGURES. By default `labels`, or `pareto` for a tuning study."""
-    method: str | None = None
-    """The `after` of the ROC figure."""
-    split: ReportedSplit = "test"
-    joint_se: JointError = "seeds"
-    changes: bool = True
-    """False skips the resampling, and with it every file but the database."""
-    standalone: bool = False
-    """LaTeX as a whole document."""
-    width: int = 80
-
-
 _DEFAULTS = ExportOptions()
+
+Subject = OfRun | OfTuning | OfStudies
+
+
+def subject(store: Store, names: Sequence[str], options: ExportOptions = _DEFAULTS) -> Subject:
+    """What the names stand for. Its verdicts and tables share the work of reading it."""
+    if not names:
+        known = ", ".join(study.name for study in store.studies())
+        listing = (
+            f"The studies in {store.path} are: {known}." if known else f"{store.path} has none."
+        )
+        raise InputError(f"Name a study or a run to export. {listing}")
+    first, *others = targets = [store.find(name) for name in dict.fromkeys(names)]
+    for target in targets if others else ():
+        if isinstance(target, Run):
+            raise InputError(f"{target.id} is a run, which does not stack. Export it alone.")
+        if target.plan:
+            raise InputError(
+                f"'{target.name}' is a tuning study, which does not stack. Export it alone."
+            )
+    if isinstance(first, Run):
+        return OfRun(store, first, options)
+    if first.plan:
+        return OfTuning(store, first, options)
+    return OfStudies(store, cast(list[Study], targets), options)
 
 
 def export(
     store: Store, names: Sequence[str], format: str = "terminal", options: ExportOptions = _DEFAULTS
 ) -> str | bytes:
     """Bytes for a figure, and text otherwise."""
-    _check_choice("format", format, FORMATS)
+    check_options(format, options)
+    found = subject(store, names, options)
     if format in FIGURE_FORMATS:
-        return _figure(store, _studies(store, names), format, options)
+        from studies.exports.figures.canvas import drawn
+
+        return drawn(found.plates(), format)
     if format == "json":
-        encoded = msgspec.json.encode(export_json(store, names, options))
-        return msgspec.json.format(encoded).decode() + "\n"
+        return msgspec.json.format(msgspec.json.encode(found.json())).decode() + "\n"
+    if format == "html":
+        from studies.exports.html.stored import stored_page
+
+        return stored_page(found)
+    tables = found.tables(single=format == "csv")
+    if format == "latex" and options.paper:
+        text = "\n".join(paper_latex(t, options.paper_width or SPRINGER_WIDTH) for t in tables)
+    else:
+        text = render(tables, cast(TableFormat, format), width=options.width)
+    if format in ("terminal", "markdown") and options.opens_with_verdict:
+        opening = (render_verdict(v, format, options.width) for v in found.verdicts().values())
+        text = "\n".join([*opening, text])
+    return document(text) if format == "latex" and options.standalone else text
+
+
+def check_options(format: str, options: ExportOptions) -> None:
+    """Refuse what the format would ignore."""
+    check_choice("format", format, FORMATS)
+    if options.paper_width and format != "latex":
+        raise InputError("--width fits a LaTeX table to a page: add -o FILE.tex.")
+    if options.paper and format in ("html", *FIGURE_FORMATS):
+        raise InputError("--style paper is for tables: add -o FILE.tex, or drop it.")
+    if format in FIGURE_FORMATS and options.tables:
+        raise InputError(f"{format} is for figures. Choose one with --figure, and drop --table.")
+    if format not in (*FIGURE_FORMATS, "json") and (options.figure or options.method):
+        raise InputError("--figure and --method need a figure: add -o FILE.pdf, .png or .svg.")
+    if format == "html" and options.tables:
+        raise InputError("The HTML report chooses its own tables. Drop --table.")
     if format == "csv" and len(options.tables) > 1:
         raise InputError("A CSV file holds one table. Export each --table to its own file.")
-    tables = _tables(store, _studies(store, names), options, single=format == "csv")
-    text = render(tables, cast(TableFormat, format), width=options.width)
-    return document(text) if format == "latex" and options.standalone else text
 
 
 def export_to(
@@ -84,10 +117,12 @@ def export_to(
     options: ExportOptions = _DEFAULTS,
 ) -> None:
     """Write a file, in the format of its suffix unless one is given."""
+    check_output(path, store)
     write_file(path, export(store, names, format or format_of(path), options))
 
 
 def write_file(path: Path, content: str | bytes) -> None:
+    """`check_output` comes first, before the work."""
     encoded = content.encode() if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():
@@ -103,7 +138,7 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 
 def format_of(path: Path) -> str:
-    for format, suffix in SUFFIXES.items():
+    for format, suffix in (*SUFFIXES.items(), ("html", ".htm")):
         if path.suffix.lower() == suffix:
             return format
     raise InputError(
@@ -115,124 +150,19 @@ def format_of(path: Path) -> str:
 def export_tables(
     store: Store, names: Sequence[str], options: ExportOptions = _DEFAULTS
 ) -> list[Table]:
-    return _tables(store, _studies(store, names), options, single=False)
+    check_options("terminal", options)
+    return subject(store, names, options).tables()
 
 
 def live_tables(
     store: Store, names: Sequence[str], options: ExportOptions = _DEFAULTS
 ) -> list[Table]:
-    """Cheap enough to repeat as runs finish: no resampling, no numpy."""
-    return export_tables(store, names, replace(options, changes=False))
+    """Cheap enough to repeat as runs finish: stored reports alone, and no numpy."""
+    found = subject(store, names, replace(options, changes=False))
+    return (found.as_stored() if isinstance(found, OfStudies) else found).tables()
 
 
 def export_json(
     store: Store, names: Sequence[str], options: ExportOptions = _DEFAULTS
 ) -> dict[str, Any]:
-    studies = _studies(store, names)
-    if studies[0].plan:
-        return outcome(store, studies[0]).to_json()
-    stack = [gather(store, study, options.split) for study in studies]
-    return results_json(stack, _changes(store, stack, options.changes), options.joint_se)
-
-
-def _studies(store: Store, names: Sequence[str]) -> list[Study]:
-    if not names:
-        known = ", ".join(study.name for study in store.studies())
-        listing = (
-            f"The studies in {store.path} are: {known}." if known else f"{store.path} has none."
-        )
-        raise InputError(f"Name a study to export. {listing}")
-    studies = [store.study(name) for name in dict.fromkeys(names)]
-    if len(studies) > 1 and (tuning := [study.name for study in studies if study.plan]):
-        raise InputError(f"'{tuning[0]}' is a tuning study, which does not stack. Export it alone.")
-    return studies
-
-
-def _changes(store: Store, stack: Sequence[Results], wanted: bool) -> list[Changes]:
-    return [changes(store, results) if wanted else {} for results in stack]
-
-
-def _tables(
-    store: Store, studies: list[Study], options: ExportOptions, single: bool
-) -> list[Table]:
-    if options.figure or options.method:
-        raise InputError("--figure and --method need a figure: add -o FILE.pdf, .png or .svg.")
-    for name in options.tables:
-        _check_choice("table", name, TABLES)
-    if studies[0].plan:
-        if set(options.tables) - {"main"}:
-            raise InputError(f"'{studies[0].name}' is a tuning study, which has no other --table.")
-        found = outcome(store, studies[0])
-        return tuning_tables(found, baseline_chance(store, found))[: 1 if single else None]
-
-    stack = [gather(store, study, options.split) for study in studies]
-    if "sweep" in options.tables:
-        _check_sweep(stack)
-    if "changes" in options.tables and not options.changes:
-        raise InputError("--table changes needs the resampling that --no-changes turns off.")
-    starred = not options.tables or bool({"main", "sweep", "changes"} & set(options.tables))
-    changed = _changes(store, stack, options.changes and starred)
-    builders = {
-        "main": lambda: comparison_table(stack, changed, "main", options.joint_se),
-        "sweep": lambda: comparison_table(stack, changed, "sweep", options.joint_se),
-        "labels": lambda: comparison_table(stack, changed, "labels", options.joint_se),
-        "changes": lambda: changes_table(stack, changed),
-        "levelling": lambda: levelling_table(stack),
-        "groups": lambda: groups_table(stack),
-        "chance": lambda: chance_table(stack),
-    }
-    if single and options.tables in ((), ("main",)):
-        return [with_changes(builders["main"](), stack, changed)]
-    if options.tables:
-        return [builders[name]() for name in options.tables]
-    sweep = ["sweep"] if any(results.sweep for results in stack) else []
-    usual = (builders[name]() for name in ("main", *sweep, "changes", "levelling"))
-    return [table for table in usual if table.rows]
-
-
-def _figure(store: Store, studies: list[Study], format: str, options: ExportOptions) -> bytes:
-    from studies.exports.figures import comparison, pareto, roc
-    from studies.exports.figures.canvas import drawn
-
-    if options.tables:
-        raise InputError(f"{format} is for figures. Choose one with --figure, and drop --table.")
-    study = studies[0]
-    name = options.figure or ("pareto" if study.plan else "labels")
-    _check_choice("figure", name, FIGURES)
-    if (name == "pareto") != (study.plan is not None):
-        raise InputError(
-            f"'{study.name}' is a study of kind {study.kind}. The pareto figure is for tuning "
-            "studies, and the others for benchmarks and ablations."
-        )
-    if options.method and name != "roc":
-        raise InputError("--method chooses the `after` of --figure roc, and suits no other.")
-    if study.plan:
-        found = outcome(store, study)
-        return drawn([pareto.pareto(found, baseline_chance(store, found))], format)
-
-    stack = [gather(store, each, options.split) for each in studies]
-    if empty := [results.study.name for results in stack if results.any_report is None]:
-        raise InputError(f"No run of '{empty[0]}' has finished, so there is nothing to draw yet.")
-    if name == "sweep":
-        _check_sweep(stack)
-        return drawn([comparison.sweep(results) for results in stack if results.sweep], format)
-    if name == "roc":
-        return drawn([roc.roc(results, options.method) for results in stack], format)
-    sheet = comparison.label_bars if name == "labels" else comparison.tradeoff
-    return drawn([sheet(results, options.joint_se) for results in stack], format)
-
-
-def _check_sweep(stack: Sequence[Results]) -> None:
-    if not any(results.sweep for results in stack):
-        raise InputError(
-            f"'{stack[0].study.name}' has no strength sweep. "
-            "`wgeo ablate DATASET --lambdas 0.1,0.5,1,2` makes one."
-        )
-
-
-def _check_choice(kind: str, name: str, known: Sequence[str]) -> None:
-    if name not in known:
-        raise InputError(
-            f"There is no {kind} '{name}'.{did_you_mean(name, known)} "
-            f"--{kind} takes {', '.join(known)}."
-        )
+    return subject(store, names, options).json()

@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from studies.exports.figures.canvas import BAND, GREY, Plate, legend, look, plain, shortened
 from studies.results.arms import ReportedSplit
 from studies.results.performance import performance
+from studies.results.reports import current_report
 from studies.results.scores import stored_scores
 from studies.store.records import Run
 from studies.store.store import Store
 from trainers.metrics.calibration import BINS, probabilities
+from trainers.metrics.operating_point import OperatingPoint
 from trainers.metrics.report import Report
 from trainers.metrics.truth import Truth
 
@@ -36,14 +38,15 @@ class Model(NamedTuple):
 def stored_model(
     store: Store,
     title: str,
-    seeds: Sequence[tuple[Run, Report]],
+    seeds: Sequence[Run],
     split: ReportedSplit,
-    *,
+    point: OperatingPoint,
     held_out: bool = False,
 ) -> tuple[Model, Truth]:
-    scored = [stored_scores(store, run, split, held_out=held_out) for run, _ in seeds]
+    scored = [stored_scores(store, run, split, held_out=held_out) for run in seeds]
+    reports = (current_report(store, run, split, point, held_out=held_out) for run in seeds)
     found = probabilities(np.array([each.logits for each in scored]), "logit")
-    return Model(title, [report for _, report in seeds], found), scored[0].truth
+    return Model(title, list(filter(None, reports)), found), scored[0].truth
 
 
 def group_rates(models: Sequence[Model], where: str) -> Plate:

@@ -15,7 +15,7 @@ from studies.exports.html.findings import calibration_part, cohort_part, perform
 from studies.exports.html.page import Block, Part, page
 from studies.exports.tables.report import report_tables
 from studies.exports.tables.table import Cell, Column, Table
-from studies.results.verdict import report_verdict
+from studies.results.verdict import Verdict, report_verdict
 from trainers.metrics.calibration import Scale, probabilities
 from trainers.metrics.report import Report
 from trainers.metrics.truth import Truth
@@ -36,6 +36,7 @@ def audit_page(
     left_out: Sequence[tuple[str, int]] = (),
     repaired: Report | None = None,
     extra: Sequence[Table] = (),
+    verdict: Verdict | None = None,
 ) -> str:
     """`scores` and `truth` are of the reported rows. `split` is `test`, or empty without splits."""
     discreet = Discretion(truth, names=[title, *command])
@@ -69,7 +70,13 @@ def audit_page(
     about = (
         f"An audit of {counted(report.rows, where[:-1])} of {counted(report.patients, 'patient')}"
     )
-    return page(f"Fairness report: {title}", about, report_verdict(report, split), parts, discreet)
+    return page(
+        f"Fairness report: {title}",
+        about,
+        verdict or report_verdict(report, split),
+        parts,
+        discreet,
+    )
 
 
 def _without_patients(command: Sequence[str], discreet: Discretion) -> Iterable[str]:
