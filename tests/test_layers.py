@@ -27,10 +27,11 @@ ORDER = """
     studies.plans
     studies.devices
     studies.store
-    trainers.predict trainers.checks
-    trainers.repairs
+    trainers.predict trainers.repairs.run
+    trainers.checks
     trainers.training
     trainers.trained_model
+    trainers.repairs
     trainers.cohorts.drafting
     trainers.cohorts
     trainers.methods trainers.models trainers.images

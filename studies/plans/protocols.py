@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from studies.plans.requests import Request
 from studies.store.records import FRESH_SEED, Member, Study, TuningPlan
 from trainers.errors import InputError
+from trainers.metrics.operating_point import OperatingPoint
 from trainers.settings.catalogue import ALL_METHODS
 from trainers.settings.config import RunConfig
 
@@ -43,9 +44,9 @@ def tuning_plan(request: Request, base: RunConfig, slots: int) -> TuningPlan:
     copied = ("sampler", "sampler_seed", "seeds_per_trial", "trials", "max_auc_drop", "confirm")
     return TuningPlan(
         base=base,
-        space=request.space,
+        space=request.space(base.info),
         objective="measurable",
-        operating_point=request.get("operating_point"),
+        operating_point=str(OperatingPoint.parse(request.get("operating_point"))),
         deadline=time.time() + request.get("timeout") if request.get("timeout") else None,
         parallel=request.get("parallel") or -(-slots // request.get("seeds_per_trial")),
         **{name: request.get(name) for name in (*copied, "confirm_seeds", "confirm_candidates")},
@@ -74,7 +75,7 @@ def joined(old: Study, new: Study) -> Study:
         return _extended(kept, old.plan, new.plan)
     arms = {**old.arms, **new.arms}
     if old.kind == "benchmark":
-        arms = {name: arms[name] for name in ALL_METHODS if name in arms}
+        arms = {name: arms[name] for name in ALL_METHODS if name in arms} | arms
     kept = replace(kept, arms=arms, tuned=old.tuned | new.tuned)
     cells = {(member.seed, member.arm) for member in (*old.members, *new.members)}
     ordered = sorted(cells, key=lambda cell: (cell[0], list(arms).index(cell[1])))
@@ -119,16 +120,30 @@ def _differences(old: Study, new: Study) -> list[str]:
     return found
 
 
+def _settings(config: RunConfig) -> dict[str, Any]:
+    settings = config.flat()
+    for code in config.code:
+        digest = settings.pop(f"{code.role}_sha256")
+        settings[f"the SHA-256 of {getattr(config, code.role)}"] = digest[:12]
+    return settings
+
+
 def _meaning(study: Study) -> dict[str, Any]:
     """The settings that must agree wherever two requests both have them."""
     if study.plan:
         plan = study.plan
         ranges = {f"the range of {k}": f"{s.low:g}:{s.high:g}" for k, s in plan.space.items()}
         fixed = ("sampler", "sampler_seed", "seeds_per_trial", "operating_point")
-        meaning = {**plan.base.flat(), **ranges, **{name: getattr(plan, name) for name in fixed}}
+        meaning = {
+            **_settings(plan.base),
+            **ranges,
+            **{name: getattr(plan, name) for name in fixed},
+        }
     else:
         configs = [study.arms["both"]] if study.kind == "ablation" else study.arms.values()
-        meaning = {k: v for config in configs for k, v in config.flat().items() if k != "method"}
+        meaning = {
+            k: v for config in configs for k, v in _settings(config).items() if k != "method"
+        }
     if meaning["weights_sha256"]:
         meaning["weights"] = f"a file with SHA-256 {meaning['weights_sha256'][:12]}"
     # A corrected method or rule takes the old one's place.

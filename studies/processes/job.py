@@ -17,15 +17,23 @@ def perform(layout: Layout, files: RunFiles, runtime: Runtime) -> None:
     spec = files.read_spec()
     config, cohort = spec.config, open_cohort(layout.cohort_folder(spec.cohort.fingerprint))
     happened = {type(event) for _, event in event_log.read(files.events)}
-    if events.Trained not in happened:
-        if config.parent is None:
+    if events.Tested in happened:
+        return
+    if config.parent is None:
+        if events.Trained not in happened:
             train(config, cohort, files, runtime)
-        else:
-            from importlib import import_module
+    elif config.external:
+        from trainers.training.external import validate_externally
 
-            repair = import_module("trainers.repairs.run").repair
-            repair(config, cohort, _finished(layout, config.parent, spec.id), files, runtime)
-    if events.Tested not in happened and files.read_order().test:
+        parent = _finished(layout, config.parent, spec.id)
+        trained_on = open_cohort(layout.cohort_folder(parent.read_spec().cohort.fingerprint))
+        validate_externally(config, cohort, parent, trained_on, files, runtime)
+        return
+    elif events.Trained not in happened:
+        from trainers.repairs.run import repair
+
+        repair(config, cohort, _finished(layout, config.parent, spec.id), files, runtime)
+    if files.read_order().test:
         evaluate_test(config, cohort, files, runtime)
 
 

@@ -12,6 +12,8 @@ from msgspec.structs import replace
 from studies.devices.placement import place
 from studies.devices.scheduling import slot_count
 from studies.plans import protocols
+from studies.plans.configs import method_configs, unused_options
+from studies.plans.own_code import keep_code
 from studies.plans.queueing import queue_members, queue_run
 from studies.plans.requests import Request
 from studies.queue.wake import wake
@@ -23,8 +25,7 @@ from trainers.atomic import PARTIAL
 from trainers.cohorts.cohort import Cohort
 from trainers.cohorts.load import load_cohort
 from trainers.cohorts.snapshot import save_cohort
-from trainers.settings.catalogue import ALL_METHODS, MAX_AUC_DROP
-from trainers.settings.config import RunConfig, resolve
+from trainers.settings.config import RunConfig
 
 
 class Submitted(Struct, frozen=True):
@@ -45,15 +46,12 @@ def submit(
         cohort.fingerprint, cohort.name, cohort.synthetic, str(request.dataset.absolute())
     )
     request, warnings = apply_tuned(store, request, cohort)
-    settings = {**cohort.defaults, **request.settings}
-    configs = {
-        method: resolve(method, 0, settings, images=cohort.images is not None)
-        for method in request.methods
-    }
-    study = None if request.kind == "train" else _study(request, configs, source, placement)
+    configs = method_configs(request, cohort)
+    study = None if request.kind == "train" else _study(store, request, configs, source, placement)
 
     store.create()
-    _keep_cohort(store, cohort)
+    keep_cohort(store, cohort)
+    keep_code(store, configs.values())
     with store.write() as ledger:
         if study is None:
             parent = None
@@ -69,11 +67,15 @@ def submit(
                 asked = tuple(m for m in study.members if study.plan or m not in unasked)
             runs = queue_members(ledger, study, asked)
     wake(store)
-    return Submitted(runs, study, [*cohort.summary.warnings, *warnings, *_unused(request)])
+    return Submitted(runs, study, [*cohort.summary.warnings, *warnings, *unused_options(request)])
 
 
 def _study(
-    request: Request, configs: dict[str, RunConfig], cohort: CohortRef, placement: Placement
+    store: Store,
+    request: Request,
+    configs: dict[str, RunConfig],
+    cohort: CohortRef,
+    placement: Placement,
 ) -> Study:
     study = Study(
         name=request.get("name"),
@@ -83,9 +85,10 @@ def _study(
         placement=placement,
         arms=configs,
         members=(),
+        tuned={s.plan.base.method: len(s.arms) for s in map(store.study, request.tuned) if s.plan},
     )
     if request.kind == "tune":
-        base = configs[request.get("method")]
+        base = configs[request.methods[-1]]
         plan = protocols.tuning_plan(request, base, slot_count(placement, base))
         return replace(study, kind="tuning", arms={}, plan=plan)
     if request.kind == "ablate":
@@ -94,18 +97,7 @@ def _study(
     return protocols.with_seeds(study, request.get("seeds"))
 
 
-def _unused(request: Request) -> list[str]:
-    owners = {o: method.name for method in ALL_METHODS.values() for o in method.options}
-    used = {o for name in request.methods for o in ALL_METHODS[name].options}
-    used |= {MAX_AUC_DROP} if request.kind == "tune" else set()
-    return [
-        f"{option.flag} has no effect: it is an option of {owner}."
-        for option, owner in owners.items()
-        if option.name in request.values and option not in used
-    ]
-
-
-def _keep_cohort(store: Store, cohort: Cohort) -> None:
+def keep_cohort(store: Store, cohort: Cohort) -> None:
     """Workers train on this copy, so editing a table cannot change a study half way through.
 
     It is written again each time, since the same images may have moved.

@@ -4,10 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from studies.devices.machine import allowed_cores
+from studies.plans.own_code import require_trust
+from studies.store.outputs import check_output
 from studies.store.store import Store
 from trainers.cohorts.load import load_cohort
 from trainers.errors import InputError, TrainingError
 from trainers.events import Event, Progress
+from trainers.metrics.operating_point import YOUDEN, OperatingPoint
 from trainers.predict import Predicted, predict
 from trainers.runtime import Runtime
 from trainers.training.hardware import choose_device
@@ -20,8 +23,13 @@ def predict_with_run(
     output: Path,
     device: str = "auto",
     progress: Callable[[int, int], None] | None = None,
+    *,
+    operating_point: OperatingPoint = YOUDEN,
+    trust_code: bool = False,
 ) -> Predicted:
     run = store.run(run_id)
+    if run.config.external and run.config.parent:
+        run = store.run(run.config.parent)
     weights = store.folder(run.id).best
     if run.selected_epoch is None:
         fix = "wait" if run.active else "resume"
@@ -29,6 +37,13 @@ def predict_with_run(
             f"Run {run.id} has not finished training: its status is {run.status}. "
             f"Use `wgeo {fix} {run.id}` first."
         )
+    check_output(output, store, datasets=[dataset])
+    require_trust(store, [run.config], trust_code)
+    thresholds = None
+    if operating_point != YOUDEN:
+        from studies.results.reports import run_thresholds
+
+        thresholds = run_thresholds(store, run, operating_point)
     try:
         choose_device(device)
     except TrainingError as error:
@@ -40,4 +55,5 @@ def predict_with_run(
             progress(round(event.fraction * len(cohort.truth)), len(cohort.truth))
 
     cores = allowed_cores()
-    return predict(weights, cohort, output, Runtime(device, run.config.threads(cores), cores, emit))
+    runtime = Runtime(device, run.config.threads(cores), cores, emit)
+    return predict(weights, cohort, output, runtime, thresholds)

@@ -22,13 +22,13 @@ class Origin(Struct, frozen=True):
     """Its name, if it was given as a module's."""
 
 
-def admit(source: bytes, origin: Origin) -> str:
-    """Returns its SHA-256."""
+def admit(source: bytes, origin: Origin | None) -> str:
+    """Returns its SHA-256. With no origin, nothing can be imported from beside it."""
     digest = hashlib.sha256(source).hexdigest()
     path = _path(digest)
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        write_json(path.with_suffix(".json"), origin)
+        write_json(path.with_suffix(".json"), origin or Origin(str(path)))
         write_bytes(path, source)
     except OSError as error:
         raise InputError(

@@ -42,6 +42,8 @@ class Option(Struct, frozen=True):
     """A newcomer must decide it, so help and forms put it first."""
     own_code: bool = False
     """Besides its choices, it takes the user's own code: `FILE.py:NAME` or `module:NAME`."""
+    several: bool = False
+    """Its flag may be repeated."""
 
     @property
     def flag(self) -> str:
