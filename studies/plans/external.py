@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 
 from trainers.checks.alignment import with_inputs_of
@@ -23,8 +24,9 @@ def external_cohort(other: Cohort, training: Cohort) -> tuple[Cohort, list[str]]
     )
     key = repr((other.fingerprint, "external", columns, training.feature_names))
     fingerprint = hashlib.sha256(key.encode()).hexdigest()[: len(other.fingerprint)]
-    other = replace(other, truth=truth, fingerprint=fingerprint)
-    return other, [*_overlap(other, training), *warnings, *_other_groups(other, training)]
+    warnings = [*_overlap(other, training), *warnings, *_other_groups(other, training)]
+    summary = msgspec.structs.replace(other.summary, warnings=(*other.summary.warnings, *warnings))
+    return replace(other, truth=truth, fingerprint=fingerprint, summary=summary), warnings
 
 
 def _matched_labels(other: Cohort, training: Cohort) -> tuple[dict[str, int], list[str]]:

@@ -120,7 +120,16 @@ def options_of(kind: Kind) -> dict[str, Option]:
 
 RESERVED = sorted(
     {name for kind in KIND_OPTIONS for name in options_of(kind)}
-    | {*RunConfig.__struct_fields__, "dataset", "tuned", "detach", "store", "json", "help"}
+    | {
+        *RunConfig.__struct_fields__,
+        "dataset",
+        "tuned",
+        "detach",
+        "store",
+        "json",
+        "help",
+        "attribute_methods",
+    }
 )
 """Names that an option of a user's method cannot have."""
 

@@ -92,7 +92,7 @@ def submit_evaluation(
             (config,) = configs.values()
             runs = [queue_run(ledger, config, source, placement, test=True, standalone=True)]
     wake(store)
-    return Submitted(runs, study, [*other.summary.warnings, *warnings, *differences])
+    return Submitted(runs, study, [*warnings, *cohort.summary.warnings])
 
 
 def _parents(store: Store, target: Run | Study) -> tuple[dict[tuple[str, int], Run], list[str]]:

@@ -1,5 +1,6 @@
 """The commands that train: train, benchmark, ablate, tune and demo."""
 
+import inspect
 import os
 import sys
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from trainers.text import counted
 from wgeo_tui.cli.data import checking_bar
 from wgeo_tui.cli.flags import OWN_FLAGS, with_flags
 from wgeo_tui.cli.output import JsonFlag, say, warn
+from wgeo_tui.cli.result_flags import AttributeMethodsFlag
 from wgeo_tui.cli.store_flag import StoreFlag, open_store
 
 if TYPE_CHECKING:
@@ -67,6 +69,7 @@ def _launcher(kind: Kind, summary: str) -> Callable[..., None]:
             list[str] | None,
             typer.Option(metavar="STUDY", help="Use a tuning study's recommendation. Repeatable."),
         ] = None,
+        attribute_methods: AttributeMethodsFlag = True,
         detach: DetachFlag = False,
         store_path: StoreFlag = None,
         as_json: JsonFlag = False,
@@ -81,8 +84,19 @@ def _launcher(kind: Kind, summary: str) -> Callable[..., None]:
         with checking_bar() as progress:
             submitted = submit(store, request, progress)
         most = request.run_count if kind == "tune" else None
-        see_through(store, submitted, detach=detach, as_json=as_json, most=most)
+        see_through(
+            store,
+            submitted,
+            detach=detach,
+            as_json=as_json,
+            most=most,
+            attribute_methods=attribute_methods,
+        )
 
+    if kind != "benchmark":  # no other has a method to rule out
+        signature = inspect.signature(command)
+        kept = [p for p in signature.parameters.values() if p.name != "attribute_methods"]
+        command.__signature__ = signature.replace(parameters=kept)  # type: ignore[attr-defined]
     command.__name__, command.__doc__ = kind, summary + _OVERRIDES
     return command
 

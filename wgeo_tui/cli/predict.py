@@ -6,16 +6,16 @@ from typing import Annotated
 import typer
 
 from studies.plans.requests import EVALUATE_OPTIONS, REPAIR_OPTIONS
-from trainers.metrics.operating_point import HELP, METAVAR, OperatingPoint
+from trainers.metrics.operating_point import OperatingPoint
 from trainers.text import counted, printable
 from wgeo_tui.cli.data import checking_bar
 from wgeo_tui.cli.flags import with_flags
 from wgeo_tui.cli.launch import DetachFlag, see_through
 from wgeo_tui.cli.output import JsonFlag, print_json, warn
+from wgeo_tui.cli.result_flags import OperatingPointFlag
 from wgeo_tui.cli.store_flag import StoreFlag, open_store
 
 RunArgument = Annotated[str, typer.Argument(help="A finished run's id, or the start of it.")]
-PointFlag = Annotated[str, typer.Option("--operating-point", metavar=METAVAR, help=HELP)]
 TrustFlag = Annotated[
     bool, typer.Option("--trust-code", help="Run code that someone else put in the store.")
 ]
@@ -25,7 +25,7 @@ TrustFlag = Annotated[
 def repair(
     run: RunArgument,
     *,
-    operating_point: PointFlag = "youden",
+    operating_point: OperatingPointFlag = None,
     trust_code: TrustFlag = False,
     detach: DetachFlag = False,
     store_path: StoreFlag = None,
@@ -35,7 +35,7 @@ def repair(
     """Make a fairer model from a finished run, without training."""
     from studies.queue.derived import submit_repair
 
-    point, store = OperatingPoint.parse(operating_point), open_store(store_path)
+    point, store = OperatingPoint.parse(operating_point or "youden"), open_store(store_path)
     submitted = submit_repair(store, store.run(run), given, trust_code=trust_code)
     see_through(store, submitted, detach=detach, as_json=as_json, operating_point=point)
 
@@ -45,7 +45,7 @@ def evaluate(
     target: Annotated[str, typer.Argument(help="A run, a benchmark or an ablation.")],
     dataset: Annotated[Path, typer.Argument(help="A dataset file. All its rows are used.")],
     *,
-    operating_point: PointFlag = "youden",
+    operating_point: OperatingPointFlag = None,
     trust_code: TrustFlag = False,
     detach: DetachFlag = False,
     store_path: StoreFlag = None,
@@ -55,7 +55,7 @@ def evaluate(
     """Validate finished models on another hospital's cohort, at their frozen thresholds."""
     from studies.queue.derived import submit_evaluation
 
-    point, store = OperatingPoint.parse(operating_point), open_store(store_path)
+    point, store = OperatingPoint.parse(operating_point or "youden"), open_store(store_path)
     with checking_bar() as progress:
         submitted = submit_evaluation(
             store, store.find(target), dataset, given, progress, trust_code=trust_code
@@ -70,7 +70,7 @@ def predict(
         Path, typer.Option("--output", "-o", metavar="FILE", help="The CSV table to write.")
     ],
     device: Annotated[str, typer.Option(help="auto, cpu, mps, cuda or cuda:N.")] = "auto",
-    operating_point: PointFlag = "youden",
+    operating_point: OperatingPointFlag = None,
     trust_code: TrustFlag = False,
     store: StoreFlag = None,
     as_json: JsonFlag = False,
@@ -78,7 +78,7 @@ def predict(
     """Apply a trained run and its frozen thresholds to another cohort."""
     from studies.results.applying import predict_with_run
 
-    point = OperatingPoint.parse(operating_point)
+    point = OperatingPoint.parse(operating_point or "youden")
     with checking_bar("predicting") as progress:
         made = predict_with_run(
             open_store(store),
