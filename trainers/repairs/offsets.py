@@ -1,14 +1,15 @@
 """What `thresholds` adds to each group's logits. Attributes and groups are found by name."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from trainers.cohorts.groups import group_key
 from trainers.metrics.truth import Truth
-from trainers.sheets.spelling import listed
+from trainers.sheets.spelling import listed, name_key
 from trainers.text import counted
 
 
@@ -30,7 +31,7 @@ def add_offsets(
     total = logits.astype(np.float64)
     for own in offsets:
         names, codes = _groups(own.attribute, truth)
-        known = [_find(name, list(own.groups)) for name in names]
+        known = [_find(name, list(own.groups), group_key) for name in names]
         table = np.array([*own.groups.values(), own.average])
         total += table[np.array([*known, -1])[codes]]
     return total.astype(logits.dtype)
@@ -45,7 +46,9 @@ def unmatched(offsets: Sequence[GroupOffsets], truth: Truth) -> tuple[str, ...]:
     warnings = []
     for own in offsets:
         names, codes = _groups(own.attribute, truth)
-        unknown = [i for i, name in enumerate(names) if _find(name, list(own.groups)) < 0]
+        unknown = [
+            i for i, name in enumerate(names) if _find(name, list(own.groups), group_key) < 0
+        ]
         if not (codes >= 0).any():
             warnings.append(
                 f"This run's thresholds depend on {own.attribute}, which the cohort does not give, "
@@ -62,14 +65,13 @@ def unmatched(offsets: Sequence[GroupOffsets], truth: Truth) -> tuple[str, ...]:
 
 
 def _groups(attribute: str, truth: Truth) -> tuple[tuple[str, ...], NDArray[np.int16]]:
-    index = _find(attribute, [own.name for own in truth.attributes])
+    index = _find(attribute, [own.name for own in truth.attributes], name_key)
     if index < 0:
         return (), np.full(len(truth), -1, np.int16)
     return truth.attributes[index].groups, truth.groups[:, index]
 
 
-def _find(name: str, among: list[str]) -> int:
-    """Only case is ignored: punctuation tells `<60` from `60+`."""
+def _find(name: str, among: list[str], key: Callable[[str], str]) -> int:
     if name in among:
         return among.index(name)
-    return next((i for i, other in enumerate(among) if other.casefold() == name.casefold()), -1)
+    return next((i for i, other in enumerate(among) if key(other) == key(name)), -1)

@@ -101,7 +101,7 @@ def traded(config, truth):
 def test_an_evaluation_only_attribute_steers_only_a_study_that_already_exists(idle):
     store, ask = idle
     dataset = write_cohort(ask.dataset.parent, rows=1500)
-    dataset.write_text(dataset.read_text().replace('"sex" }', '"sex", train = false }'))
+    dataset.write_text(dataset.read_text().replace('"sex" }', '"sex", evaluation_only = true }'))
     ask("tune", name="t", trials=2, max_auc_drop=1)
     result = finish(store, "t", traded)
     assert result.recommended.number == 1

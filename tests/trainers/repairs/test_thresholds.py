@@ -140,6 +140,8 @@ def test_offsets_are_found_by_name():
     assert add_offsets(zeros, offsets, truth).ravel().tolist() == [-1, 1, 0.25, 0.25]
     assert "(1 row)" in unmatched(offsets, truth)[0]
     assert unmatched(offsets, truth.take([0, 1, 3])) == ()
+    by_sex = (GroupOffsets("Sex", {"male": (1.0,), "Female": (2.0,)}, (0.0,)),)
+    assert set(add_offsets(zeros, by_sex, truth).ravel()) == {2}
     without = replace(truth, attributes=(), groups=groups[:, :0])
     assert set(add_offsets(zeros, offsets, without).ravel()) == {0.25}
     assert "does not give" in unmatched(offsets, without)[0]
