@@ -1,5 +1,21 @@
-"""`python -m wgeo_tui` is `wgeo`."""
+"""The installed commands. `python -m wgeo_tui` is `wgeo`."""
 
-from wgeo_tui.cli.main import main
+from wgeo_tui.starting import start
 
-main()
+
+def main() -> None:
+    start()
+    from wgeo_tui.cli.main import main
+
+    main()
+
+
+def tui() -> None:
+    start()
+    from wgeo_tui.app.main import main
+
+    main()
+
+
+if __name__ == "__main__":
+    main()

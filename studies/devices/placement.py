@@ -6,47 +6,94 @@ import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from studies.devices import machine
+from studies.devices.slurm_settings import SLURM_OPTIONS, settings_file, slurm_settings
 from studies.store.host import this_host
-from studies.store.records import Placement, SlurmSettings
-from trainers.errors import InputError, did_you_mean
+from studies.store.records import Placement
+from trainers.errors import InputError
 from trainers.settings.options import Option, Value
-from trainers.settings.toml_file import read_toml
+
+__all__ = ["LOCAL_OPTIONS", "SLURM_OPTIONS", "place", "place_and_probe", "settings_file"]
 
 LOCAL_OPTIONS = (
     Option("device", "auto", "auto (CUDA, then MPS, then CPU), cpu, mps, cuda, or cuda:0,cuda:1."),
-    Option("runs_per_gpu", 1, "Runs at once on each GPU.", minimum=1, maximum=64),
+    Option(
+        "runs_per_gpu",
+        1,
+        "Runs at once on each GPU. Unless it is given, mlp and --freeze runs share one.",
+        minimum=1,
+        maximum=64,
+    ),
     Option("on", "local", "Train here, or as Slurm jobs.", choices=("local", "slurm")),
 )
-SLURM_OPTIONS = (
-    Option("partition", "", "Slurm: the partition."),
-    Option("account", "", "Slurm: the account."),
-    Option("qos", "", "Slurm: the quality of service."),
-    Option("time", "240", "Slurm: a job's time limit, in minutes or as [D-]HH:MM:SS."),
-    Option("gpus", 1, "Slurm: GPUs for a job; 0 with --device cpu.", minimum=0, maximum=1),
-    Option("cpus", 4, "Slurm: cores for a job.", minimum=1),
-    Option("memory", "", "Slurm: memory for a job, such as 32G."),
-    Option("jobs", 8, "Slurm: jobs pending or running at once.", minimum=1),
-)
-_POLL = Option("poll_seconds", 20.0, "Seconds between calls to squeue.", minimum=1)
+_SLURM_DEVICES = ("auto", "cpu", "cuda")
 
 
-def place(values: Mapping[str, Value]) -> Placement:
-    """`values` holds the options that the user gave."""
+def place(values: Mapping[str, Value], old: Placement | None = None) -> Placement:
+    """`values` holds the options that the user gave.
+
+    The rest stay as in `old`, if that is on this machine or its cluster.
+    """
     device = str(values.get("device", "auto")).lower()
+    values = {**values, "device": device} if "device" in values else values
+    given = [option.flag for option in SLURM_OPTIONS if option.name in values]
+    was_slurm = bool(old and old.slurm and (given or shutil.which("sbatch")))
+    on_slurm = values.get("on", "slurm" if was_slurm and device in _SLURM_DEVICES else "")
+    if on_slurm == "slurm":
+        return _on_slurm(values, old if old and old.slurm and old.is_mine else None)
+    if given:
+        raise InputError(f"{', '.join(given)} is for Slurm jobs. Add --on slurm.")
+    if old is None or not _stays_here(old):
+        old = _anew(machine.allowed_cores(), local_devices(device))
+    elif "device" in values:
+        old = replace(old, devices=local_devices(device))
+    if "runs_per_gpu" in values:
+        return replace(old, runs_per_gpu=int(values["runs_per_gpu"]), slivers=False)
+    return old
+
+
+def place_and_probe(
+    values: Mapping[str, Value], old: Placement | None = None
+) -> tuple[Placement, list[str]]:
+    """Like `place`, without the GPUs on which torch cannot compute. Also returns warnings."""
+    from studies.devices import probe
+
+    placement = place(values, old)
+    device = str(values.get("device", "auto")).lower()
+    on_gpus = not placement.slurm and placement.devices[0].startswith("cuda")
+    if not on_gpus or not (unfit := probe.problems(placement.devices)):
+        return placement, []
+    said = probe.explain(machine.read_gpus(), unfit)
+    if fit := tuple(slot for slot in placement.devices if slot not in unfit):
+        if ":" not in device:
+            return replace(placement, devices=fit), [f"A GPU is set aside. {said}"]
+    elif device == "auto" and ("device" in values or not (old and _stays_here(old))):
+        return replace(placement, devices=("cpu",)), [f"Training on the CPU instead. {said}"]
+    raise InputError(f"torch cannot use the GPU. {said} Or choose another --device.")
+
+
+def _stays_here(old: Placement) -> bool:
+    return not old.slurm and old.is_here
+
+
+def _anew(cores: int, devices: tuple[str, ...]) -> Placement:
     cache = os.environ.get("WGEO_CACHE")
     cache = str(Path(cache).expanduser().absolute()) if cache else None
-    if values.get("on") == "slurm":
-        return _on_slurm(values, device, cache)
-    if given := [option.flag for option in SLURM_OPTIONS if option.name in values]:
-        raise InputError(f"{', '.join(given)} is for Slurm jobs. Add --on slurm.")
-    return Placement(
-        host=this_host(),
-        cores=machine.allowed_cores(),
-        devices=local_devices(device),
-        runs_per_gpu=int(values.get("runs_per_gpu", 1)),
-        cache=cache,
-    )
+    return Placement(host=this_host(), user=os.getuid(), cores=cores, devices=devices, cache=cache)
+
+
+def _on_slurm(values: Mapping[str, Value], old: Placement | None) -> Placement:
+    kept = old.devices[0] if old and "gpus" not in values else "auto"
+    device = str(values.get("device", kept))
+    if device not in _SLURM_DEVICES:
+        raise InputError("With --on slurm, --device is auto, cpu or cuda: Slurm picks the GPU.")
+    slurm, cores = slurm_settings(values, old)
+    if not shutil.which("sbatch"):
+        raise InputError("--on slurm needs sbatch on the PATH. Run this on a login node.")
+    new = _anew(cores, ("cuda" if slurm.gpus and device != "cpu" else device,))
+    return replace(new, slurm=slurm, cache=old.cache if old else new.cache)
 
 
 def local_devices(device: str) -> tuple[str, ...]:
@@ -60,7 +107,7 @@ def local_devices(device: str) -> tuple[str, ...]:
     if device not in ("auto", "cuda") and not all(named):
         raise InputError(f"--device must be auto, cpu, mps, cuda or cuda:0,cuda:1, not '{device}'.")
     indices = [int(match[1]) for match in named if match]
-    visible = _visible_gpus(unseen=max(indices, default=0) + 1)
+    visible = visible_gpus(unseen=max(indices, default=0) + 1)
     usable = visible and machine.torch_has_gpu_support()
     if not usable:
         if device == "auto":
@@ -72,99 +119,34 @@ def local_devices(device: str) -> tuple[str, ...]:
             f"--device {device}: the visible GPUs are cuda:0 to cuda:{len(visible) - 1}. "
             "They are numbered within CUDA_VISIBLE_DEVICES, if that is set."
         )
-    return tuple(dict.fromkeys(f"cuda:{visible[i]}" for i in indices or range(len(visible))))
+    chosen = (visible[index] for index in indices or range(len(visible)))
+    return tuple(dict.fromkeys(f"cuda:{entry}" for entries in chosen for entry in entries))
 
 
-def _visible_gpus(unseen: int) -> list[str]:
-    """Entries for CUDA_VISIBLE_DEVICES: UUIDs where NVML gives them, so they mean one device
-    in any environment. Without NVML, the driver is taken to have `unseen` GPUs."""
+def visible_gpus(unseen: int = 1) -> list[list[str]]:
+    """For each GPU, its entry for CUDA_VISIBLE_DEVICES, or those of its MIG slices.
+
+    They are UUIDs where NVML gives them, so that they mean one device in any environment. Without
+    NVML, the driver is taken to have `unseen` GPUs.
+    """
     gpus = machine.read_gpus()
     if not gpus.found and not (gpus.problem and machine.has_gpu_driver()):
         return []
     listed = os.environ.get("CUDA_VISIBLE_DEVICES")
     if listed is None:
-        return [gpu.uuid for gpu in gpus.found] or [str(index) for index in range(unseen)]
+        listed = ",".join(map(str, sorted({gpu.index for gpu in gpus.found}) or range(unseen)))
     visible = []
     for entry in (part.strip() for part in listed.split(",")):
         matches = [
-            gpu.uuid
+            gpu
             for gpu in gpus.found
-            if entry == str(gpu.index) or (entry.startswith("GPU-") and gpu.uuid.startswith(entry))
+            if entry == str(gpu.index)
+            or (entry.startswith("GPU-") and (gpu.whole or gpu.uuid).startswith(entry))
         ]
         if entry.startswith("MIG-") or (not gpus.found and re.fullmatch(r"\d+|GPU-.+", entry)):
-            matches = [entry]
-        if len(matches) != 1:
+            visible.append([entry])
+        elif len({gpu.index for gpu in matches}) == 1:
+            visible.append([gpu.uuid for gpu in matches])
+        else:
             break  # CUDA ignores everything from the first invalid entry on
-        visible += matches
     return visible
-
-
-def settings_file() -> Path:
-    return (
-        Path(os.environ.get("XDG_CONFIG_HOME") or "~/.config").expanduser() / "wgeo/settings.toml"
-    )
-
-
-def _on_slurm(values: Mapping[str, Value], device: str, cache: str | None) -> Placement:
-    if device not in ("auto", "cpu", "cuda"):
-        raise InputError("With --on slurm, --device is auto, cpu or cuda: Slurm picks the GPU.")
-    saved, setup = _saved_settings()
-    defaults = {option.name: option.default for option in (*SLURM_OPTIONS, _POLL)}
-    chosen = {**defaults, **saved, **({"gpus": 0} if device == "cpu" else {}), **values}
-    for name in ("partition", "account", "qos"):
-        if not re.fullmatch(r"([\w.@][\w.,@+-]*)?", str(chosen[name]), re.ASCII):
-            raise InputError(f"--{name} {chosen[name]!r} is no Slurm name: use letters and digits.")
-    if not re.fullmatch(r"(\d+[KMGT]B?)?", str(chosen["memory"]), re.IGNORECASE | re.ASCII):
-        raise InputError(f"--memory needs a unit, as in 32G, not {chosen['memory']!r}.")
-    slurm = SlurmSettings(
-        partition=str(chosen["partition"]),
-        account=str(chosen["account"]),
-        qos=str(chosen["qos"]),
-        minutes=_minutes(str(chosen["time"])),
-        gpus=int(chosen["gpus"]),
-        memory=str(chosen["memory"]).upper().removesuffix("B"),
-        jobs=int(chosen["jobs"]),
-        poll_seconds=float(chosen[_POLL.name]),
-        setup=setup,
-    )
-    if not shutil.which("sbatch"):
-        raise InputError("--on slurm needs sbatch on the PATH. Run this on a login node.")
-    devices = ("cuda" if slurm.gpus and device != "cpu" else device,)
-    cores = int(chosen["cpus"])
-    return Placement(host=this_host(), cores=cores, devices=devices, cache=cache, slurm=slurm)
-
-
-def _minutes(time: str) -> int:
-    if time.isdecimal():
-        minutes = int(time)
-    elif match := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):\d\d", time):
-        minutes = (int(match[1] or 0) * 24 + int(match[2])) * 60 + int(match[3])
-    else:
-        raise InputError(f"--time must be minutes or [D-]HH:MM:SS, not {time!r}.")
-    if minutes < 3:
-        raise InputError("--time must be at least 3 minutes: a job checkpoints 90 s before it.")
-    return minutes
-
-
-def _saved_settings() -> tuple[dict[str, Value], tuple[str, ...]]:
-    path = settings_file()
-    options = {option.name: option for option in (*SLURM_OPTIONS, _POLL)}
-    try:
-        document = read_toml(path)
-    except FileNotFoundError:
-        return {}, ()
-    except OSError as error:
-        raise InputError(f"Cannot read the settings file {path}: {error.strerror}.") from None
-    try:
-        saved = document.pop("slurm", {})
-        if document or not isinstance(saved, dict):
-            raise InputError("Put every key under the heading [slurm].")
-        setup = saved.pop("setup", [])
-        if not isinstance(setup, list) or not all(isinstance(line, str) for line in setup):
-            raise InputError('setup must be a list of shell lines, such as ["module load cuda"].')
-        for name in saved:
-            if name not in options:
-                raise InputError(f"There is no key '{name}'.{did_you_mean(name, options)}")
-        return {name: options[name].parse(str(value)) for name, value in saved.items()}, (*setup,)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

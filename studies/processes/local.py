@@ -1,5 +1,6 @@
 """Keeps this host's cores and GPUs busy with the runs placed on it."""
 
+import logging
 import time
 
 from studies.devices import machine
@@ -15,6 +16,10 @@ from trainers.disks.locks import is_held
 
 _LOOK_EVERY = 0.3
 _NVML_EVERY = 2.0
+_ASIDE_FOR = 3600.0
+"""Seconds until a GPU that failed is tried again."""
+
+_log = logging.getLogger(__name__)
 
 
 class LocalLauncher:
@@ -26,6 +31,8 @@ class LocalLauncher:
         self._runs: list[Run] = []
         self._next_look = self._next_nvml = 0.0
         self._gpus: tuple[machine.Gpu, ...] = ()
+        self._faults: dict[tuple[str, str], float] = {}
+        """When each run was first seen to have failed on each slot."""
 
     def step(self) -> None:
         """Called often, so that a free slot is refilled at once. Most calls only probe locks."""
@@ -38,6 +45,7 @@ class LocalLauncher:
         if gone := self._gone():
             launching.settle(self._store, gone)
             self._refresh()
+            self._acquit(gone)
         running = [run for run in self._runs if run.slot]
         self._launch(running)
         launching.import_events(self._store, running)
@@ -60,14 +68,36 @@ class LocalLauncher:
 
     def _launch(self, running: list[Run]) -> None:
         waiting = launching.ready(self._runs, self._view.runs)
-        slots, held_back = assign(waiting, running, self._read_gpus)
+        # Other users and allocations of this store may be on the same GPUs.
+        beside = [r for r in self._view.runs if _on_named_gpu(r) and r not in running]
+        slots, held_back = assign(waiting, running + beside, self._read_gpus, self._set_aside())
         for run in launching.claim(self._store, waiting, slots):
             self._forker.launch(run.id, slots[run.id])
         notes = {run.id: "" for run in waiting if run.note == GPU_FULL}
         launching.set_notes(self._store, waiting, notes | dict.fromkeys(held_back, GPU_FULL))
+
+    def _set_aside(self) -> set[str]:
+        now = time.monotonic()
+        for run in self._runs:
+            for slot, reason in run.faults.items():
+                if (run.id, slot) not in self._faults:
+                    self._faults[run.id, slot] = now
+                    _log.warning("%s is set aside, after run %s: %s", slot, run.id, reason)
+        return {slot for (_, slot), seen in self._faults.items() if now - seen < _ASIDE_FOR}
+
+    def _acquit(self, gone: list[Run]) -> None:
+        """A run that failed on every device may itself be at fault."""
+        suspects = [run.id for run in gone if run.faults]
+        for run in self._store.runs(suspects) if suspects else ():
+            if not run.faults:
+                self._faults = {key: at for key, at in self._faults.items() if key[0] != run.id}
 
     def _read_gpus(self) -> tuple[machine.Gpu, ...]:
         if time.monotonic() >= self._next_nvml:
             self._next_nvml = time.monotonic() + _NVML_EVERY
             self._gpus = machine.read_gpus().found
         return self._gpus
+
+
+def _on_named_gpu(run: Run) -> bool:
+    return (run.slot or "").startswith(("cuda:GPU-", "cuda:MIG-"))

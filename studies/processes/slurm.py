@@ -11,6 +11,7 @@ import shlex
 import subprocess
 import sys
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from msgspec.structs import replace
@@ -20,7 +21,8 @@ from studies.processes.queue_view import QueueView
 from studies.processes.slurm_job import run_job
 from studies.processes.spawning import is_ours
 from studies.store import event_log
-from studies.store.records import SLURM, Run
+from studies.store.host import ALLOCATION, this_allocation
+from studies.store.records import SLURM, Run, SlurmSettings
 from studies.store.store import Store
 from trainers.disks.locks import holding
 from trainers.events import Failed
@@ -45,6 +47,7 @@ class SlurmLauncher:
         self._prefix = f"wgeo-{hashlib.sha256(bytes(store.path.resolve())).hexdigest()[:6]}-"
         self._polled = self._refused = -float("inf")
         self._cancelled: set[tuple[str, float]] = set()
+        self._faulty_nodes: set[str] = set()
 
     def step(self) -> None:
         if not self._ours():
@@ -67,7 +70,8 @@ class SlurmLauncher:
 
     def _ours(self) -> list[Run]:
         self._view.refresh()
-        runs = [run for run in self._view.runs if run.order.placement.slurm]
+        placed = ((run, run.order.placement) for run in self._view.runs)
+        runs = [run for run, placement in placed if placement.slurm and placement.is_mine]
         return runs if runs and is_ours(runs[0].order.placement) else []
 
     def _submitted(self) -> list[Run]:
@@ -110,6 +114,7 @@ class SlurmLauncher:
             assert run.order.placement.slurm is not None
             if busy < run.order.placement.slurm.jobs:
                 busy += 1
+                self._faulty_nodes.update(node for node in run.faults if ":" not in node)
                 for claimed in launching.claim(self._store, [run], {run.id: SLURM}):
                     if not self._submit(claimed):
                         return
@@ -119,7 +124,7 @@ class SlurmLauncher:
         from submitit.core.utils import FailedJobError, FailedSubmissionError
 
         try:
-            job_id = self._sbatch(run)
+            job_id = self._sbatch(run, self._faulty_nodes)
         except (FailedJobError, FailedSubmissionError, OSError) as error:
             answer = " ".join(str(error).split())
             if any(sign in answer for sign in _PASSING):
@@ -127,6 +132,9 @@ class SlurmLauncher:
                 self._refused = time.monotonic()
                 self._update(run, note=f"Slurm is not taking jobs: {answer}", exit="paused")
                 return False
+            if self._faulty_nodes:  # they may be all that can take this job
+                self._faulty_nodes.clear()
+                return self._submit(run)
             reason = f"Slurm refused the job: {answer.rstrip('.')}. Resume it with other settings."
             event_log.append(self._store.folder(run.id).events, Failed(reason))
             launching.settle(self._store, [run])
@@ -134,7 +142,7 @@ class SlurmLauncher:
             self._update(run, job=job_id, note=f"Slurm job {job_id} submitted")
         return True
 
-    def _sbatch(self, run: Run) -> str:
+    def _sbatch(self, run: Run, avoided: Collection[str]) -> str:
         import submitit
 
         path = str(self._store.path)
@@ -154,12 +162,11 @@ class SlurmLauncher:
             time=slurm.minutes,
             mem=slurm.memory or None,
             cpus_per_task=placement.cores,
-            gres=f"gpu:{slurm.gpus}" if slurm.gpus else None,
             setup=list(slurm.setup),
             srun_args=[f"--cpus-per-task={placement.cores}"],  # srun does not inherit it in 22.05
             stderr_to_stdout=True,
             wckey=None,
-            additional_parameters={"requeue": True},
+            additional_parameters=_further_options(slurm, avoided),
         )
         return executor.submit(run_job, path, run.id).job_id
 
@@ -177,15 +184,34 @@ class SlurmLauncher:
                 log.write(output.read_bytes()[-2000:])
 
 
-def leave_allocation() -> None:
-    """Inside an allocation, its SLURM_* variables would be taken for each new job's.
+def clear_environment() -> None:
+    """`SBATCH_*` would beat a job's settings, and `SQUEUE_*` or `SCANCEL_*` would hide our jobs.
 
-    submitit's `clean_env` would also drop SLURM_CONF, without which sbatch finds no cluster.
+    Inside an allocation, its `SLURM_*` would be taken for each new job's. submitit's `clean_env`
+    would also drop SLURM_CONF, without which sbatch finds no cluster.
     """
+    unwanted: tuple[str, ...] = ("SBATCH_", "SQUEUE_", "SCANCEL_", "SRUN_")
     if "SLURM_JOB_ID" in os.environ:
-        for name in list(os.environ):
-            if name.startswith(("SLURM_", "SRUN_")) and not name.startswith("SLURM_CONF"):
-                del os.environ[name]
+        unwanted += ("SLURM_",)
+    os.environ[ALLOCATION] = this_allocation()
+    for name in list(os.environ):
+        if name.startswith(unwanted) and not name.startswith(("SLURM_CONF", "SLURM_CLUSTERS")):
+            del os.environ[name]
+
+
+def _further_options(slurm: SlurmSettings, avoided: Collection[str]) -> dict[str, object]:
+    extra = dict(slurm.extra)
+    options: dict[str, str | None] = {} if "no-requeue" in extra else {"requeue": None}
+    asks_for_gpu = "gpu" in (extra.get("gres") or "") or any(k.startswith("gpus") for k in extra)
+    if slurm.gpus and not asks_for_gpu:
+        gpu = ":".join(filter(None, ("gpu", slurm.gpu_type, str(slurm.gpus))))
+        extra["gres"] = ",".join(filter(None, (gpu, extra.get("gres"))))
+    if avoided:
+        extra["exclude"] = ",".join(filter(None, (extra.get("exclude"), *sorted(avoided))))
+    if slurm.constraint:
+        extra["constraint"] = slurm.constraint
+    # submitit quotes as for a shell, but sbatch reads a backslash even inside quotes.
+    return {k: v is None or v.replace("\\", "\\\\") for k, v in (options | extra).items()}
 
 
 def _has_ended(run: Run) -> bool:

@@ -3,7 +3,6 @@
 import shutil
 import sys
 
-from studies.store.host import this_host
 from studies.store.records import Placement
 from studies.store.store import Store
 
@@ -18,7 +17,9 @@ def python_module(module: str, *arguments: object) -> list[str]:
 
 def is_ours(placement: Placement) -> bool:
     """Whether this host may launch it. A store copied to a laptop must not start training there."""
-    return bool(shutil.which("sbatch")) if placement.slurm else placement.host == this_host()
+    if placement.slurm:
+        return placement.is_mine and bool(shutil.which("sbatch"))
+    return placement.is_here
 
 
 def has_work(store: Store) -> bool:

@@ -7,6 +7,7 @@ Its arguments are the store, then any duties besides launching runs, as `module:
 import logging
 import os
 import pkgutil
+import signal
 import sys
 import threading
 import time
@@ -16,10 +17,11 @@ from pathlib import Path
 from typing import Protocol
 
 from studies.processes.local import LocalLauncher
-from studies.processes.slurm import SlurmLauncher, leave_allocation
+from studies.processes.slurm import SlurmLauncher, clear_environment
 from studies.processes.spawning import has_work
 from studies.store.host import this_host
 from studies.store.layout import StoreError
+from studies.store.sharing import adopt_umask
 from studies.store.store import Store
 from trainers.disks.locks import holding
 
@@ -36,6 +38,7 @@ class Duty(Protocol):
 
 
 def supervise(store: Store, others: Sequence[Callable[[Store], Duty]]) -> None:
+    adopt_umask(store)
     while store.exists():
         with holding(store.supervisor_lock(this_host()), 1) as lock:
             if lock is None:
@@ -95,7 +98,9 @@ def _repeat(duty: Duty, pause: float, done: threading.Event) -> None:
 if __name__ == "__main__":
     # Inherited by the workers, whose torch threads are set per run. Nothing else may take cores.
     os.environ.update(OPENBLAS_NUM_THREADS="1")
-    leave_allocation()
+    clear_environment()
+    # Leaving in good order tells other nodes at once that this one is gone.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     # A long wait for a write would keep every reader out for as long.
     supervise(Store(Path(sys.argv[1]), patience=1), list(map(pkgutil.resolve_name, sys.argv[2:])))

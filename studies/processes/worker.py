@@ -19,9 +19,12 @@ from studies.store.host import this_host
 from studies.store.identity import record_worker
 from studies.store.layout import Layout, RunFiles
 from studies.store.records import SLURM
+from studies.store.sharing import adopt_umask
 from trainers import events
 from trainers.atomic import PARTIAL
+from trainers.disks.locks import LAPSE, Marker, marking
 from trainers.errors import WgeoError
+from trainers.failures import is_device_fault
 from trainers.runtime import Runtime, Stopped
 
 _RESERVE = 64 * 1024
@@ -31,8 +34,8 @@ _RESERVE = 64 * 1024
 class StopRequests:
     """Stop comes as a file, which works across hosts, or as a signal, which is no user's wish."""
 
-    def __init__(self, files: RunFiles) -> None:
-        self._files = files
+    def __init__(self, files: RunFiles, lock: Marker) -> None:
+        self._files, self._lock = files, lock
         self._next_look = 0.0
         self._ordered = False
         self.signal: int | None = None
@@ -45,6 +48,7 @@ class StopRequests:
     def __call__(self) -> bool:
         if not self._ordered and time.monotonic() >= self._next_look:
             self._next_look = time.monotonic() + 0.25
+            _leave_if_replaced(self._lock)
             # A network disk that fails one read must not end a run, but a deleted run ends.
             with suppress(OSError, msgspec.DecodeError):
                 self._ordered = not self._files.path.exists() or self._files.read_order().stop
@@ -52,12 +56,26 @@ class StopRequests:
 
 
 def work(layout: Layout, run_id: str, slot: str) -> int | None:
-    """The caller holds the run's lock. Returns the signal that cut the work short, if one did."""
+    """The caller holds the run's lock on this node. Returns the signal that cut the work short."""
+    adopt_umask(layout)
+    # A worker that was killed on another node leaves a marker, which has to lapse first.
+    with marking(layout.folder(run_id).lock, 2 * LAPSE) as lock:
+        return None if lock is None else _work(layout, run_id, slot, lock)
+
+
+def _leave_if_replaced(lock: Marker) -> None:
+    """After a long pause another node may be training this run, and the folder is then its own."""
+    if not lock.stands():
+        os._exit(1)
+
+
+def _work(layout: Layout, run_id: str, slot: str, lock: Marker) -> int | None:
     files = layout.folder(run_id)
-    stop = StopRequests(files)
+    stop = StopRequests(files, lock)
     reserve = files.path / ".reserve"
 
     def emit(event: events.Event) -> None:
+        _leave_if_replaced(lock)
         event_log.append(files.events, event)
         log_event(event)
 
@@ -77,7 +95,7 @@ def work(layout: Layout, run_id: str, slot: str) -> int | None:
         return stop.signal
     except Exception as error:
         reserve.unlink(missing_ok=True)
-        emit(events.Failed(_reason(error, run_id)))
+        emit(events.Failed(_reason(error, run_id), is_device_fault(error)))
         if not isinstance(error, WgeoError):
             traceback.print_exc()
     finally:

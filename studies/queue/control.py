@@ -2,18 +2,20 @@
 
 import shutil
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from studies.devices.placement import place
+from studies.devices.placement import place_and_probe
 from studies.processes.spawning import STOP_GRACE
 from studies.queue.wake import wake
-from studies.store.host import this_host
 from studies.store.layout import StoreError
-from studies.store.records import Placement, Run, Study
+from studies.store.records import CohortRef, Placement, Run, Study
 from studies.store.store import Store
+from trainers.settings.config import RunConfig
 from trainers.settings.options import Value
 
 if TYPE_CHECKING:
@@ -31,32 +33,65 @@ def stop(store: Store, targets: Sequence[Target]) -> list[Run]:
 
 
 def resume(
-    store: Store, targets: Sequence[Target], where: Mapping[str, Value] | None = None
+    store: Store,
+    targets: Sequence[Target],
+    where: Mapping[str, Value] | None = None,
+    *,
+    trust_code: bool = False,
+    warn: Callable[[str], None] = lambda warning: None,
 ) -> list[Run]:
     """Take up whatever was stopped or failed, and return the runs now active.
 
-    `where` holds placement options. Without them, work stays on its devices or cluster.
+    `where` holds placement options. Whatever it does not name stays as it was.
     """
+    from studies.plans.own_code import require_trust
     from studies.plans.queueing import queue_members, requeue
 
+    @cache
     def placed(old: Placement) -> Placement:
-        stays = old.host == this_host() or (old.slurm and shutil.which("sbatch"))
-        return old if stays and not where else place(where or {})
+        placement, warnings = place_and_probe(where or {}, old)
+        for warning in warnings:
+            warn(warning)
+        return placement
 
+    def placed_run(run: Run) -> Placement:
+        return run.order.placement if run.complete else placed(run.order.placement)
+
+    require_trust(store, _to_train(store, targets), trust_code)
+    # A probe takes seconds, for which the store must not be locked.
+    for target in targets:
+        placed_run(target) if isinstance(target, Run) else placed(target.placement)
     runs = []
     with store.write() as ledger:
         for target in targets:
             if isinstance(target, Run):
                 if run := ledger.run(target.id):
-                    runs.append(requeue(ledger, run, placed(run.order.placement)))
+                    runs.append(requeue(ledger, run, placed_run(run)))
             elif study := ledger.study(target.name):
                 plan = study.plan and replace(
                     study.plan, state="running", note="", deadline=None, resumed_at=len(study.arms)
                 )
                 study = replace(study, stopped=False, plan=plan, placement=placed(study.placement))
-                runs += queue_members(ledger, study, study.members)
+                own = {r.id: r for r in map(ledger.run, study.run_ids) if r and not r.complete}
+                queued = queue_members(ledger, study, study.members)
+                # A run that was resumed alone, with more memory say, keeps what it was given.
+                runs += [
+                    requeue(ledger, run, placed_run(own[run.id])) if run.id in own else run
+                    for run in queued
+                ]
     wake(store)
     return list({run.id: run for run in runs if run.active}.values())
+
+
+def _to_train(store: Store, targets: Sequence[Target]) -> Iterator[RunConfig]:
+    for target in targets:
+        if isinstance(target, Run):
+            yield from () if target.complete else (target.config,)
+            continue
+        done = {run.id for run in store.runs(target.run_ids) if run.complete}
+        yield from (target.arms[m.arm] for m in target.members if m.run not in done)
+        if target.plan and target.plan.state != "finished":
+            yield target.plan.base
 
 
 def doomed(store: Store, targets: Sequence[Target]) -> list[str]:
@@ -82,7 +117,7 @@ def delete(store: Store, targets: Sequence[Target]) -> list[str]:
         for run in runs:
             ledger.remove_run(run.id)
     shutil.rmtree(store.path / "trash", ignore_errors=True)
-    _forget_cohorts(store, {target.cohort.fingerprint for target in targets})
+    _forget_cohorts(store, {user.cohort for user in (*targets, *runs)})
     return [run.id for run in runs]
 
 
@@ -117,14 +152,12 @@ def _owned(ledger: "Ledger", targets: Sequence[Target], *, deleting: bool) -> li
 
 
 def _stop(ledger: "Ledger", targets: Sequence[Target], runs: list[Run]) -> list[Run]:
-    from studies.plans.queueing import release_if_stranded
-
     for target in targets:
         if isinstance(target, Study) and (study := ledger.study(target.name)):
             ledger.save_study(replace(study, stopped=True))
     stopped = []
     for run in runs:
-        run = release_if_stranded(ledger, run, this_host())
+        run = ledger.release_if_stranded(run)
         if run.active:
             run = ledger.reorder(run, replace(run.order, stop=True))
             stopped.append(
@@ -133,9 +166,15 @@ def _stop(ledger: "Ledger", targets: Sequence[Target], runs: list[Run]) -> list[
     return stopped
 
 
-def _forget_cohorts(store: Store, fingerprints: set[str]) -> None:
+def _forget_cohorts(store: Store, cohorts: set[CohortRef]) -> None:
     """The store's copy of a cohort is patient-level data, so it goes with its last user."""
     with store.write():
         users: list[Target] = [*store.runs(), *store.studies()]
-        for fingerprint in fingerprints - {user.cohort.fingerprint for user in users}:
-            shutil.rmtree(store.cohort_folder(fingerprint), ignore_errors=True)
+        fingerprints = {user.cohort.fingerprint for user in users}
+        datasets = {user.cohort.dataset for user in users}
+        for cohort in cohorts:
+            if cohort.fingerprint not in fingerprints:
+                shutil.rmtree(store.cohort_folder(cohort.fingerprint), ignore_errors=True)
+            frame = Path(cohort.dataset).parent
+            if cohort.dataset not in datasets and frame.parent == store.path / "frames":
+                shutil.rmtree(frame, ignore_errors=True)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from msgspec import Struct
 
 from studies.processes.spawning import is_ours
+from studies.queue.progress import duration, tally
 from studies.queue.wake import wake
 from studies.store.layout import StoreError
 from studies.store.records import Placement, Run, Study
@@ -34,6 +35,54 @@ class Standing(Struct, frozen=True):
             if study.plan and study.searching
         )
         return len(self.runs) + sum(later)
+
+    @property
+    def summary(self) -> str:
+        """Such as `4/42 done, 2 running, 36 queued, about 3.5 h left`."""
+        counted = tally(self.runs, self.planned)
+        left = f", about {duration(counted.seconds_left)} left" if counted.seconds_left else ""
+        return f"{counted}{left}"
+
+    @property
+    def problems(self) -> list[str]:
+        """What did not finish. A tuning study can succeed though some of its trials fail."""
+        problems = list(self._unfinished(trials=False))
+        present = {run.id for run in self.runs}
+        for study in self.studies:
+            name = name_of(study)
+            if study.plan and study.plan.state == "failed":
+                problems.append(f"{name} failed. {study.plan.note}")
+            elif study.plan and study.plan.state == "running" and study.stopped:
+                problems.append(f"{name} was stopped. `wgeo resume` takes it up.")
+            elif not study.plan and not present.issuperset(study.run_ids):
+                problems.append(f"{name} has deleted runs. `wgeo resume` trains them again.")
+        return problems
+
+    @property
+    def failed_trials(self) -> list[str]:
+        return list(self._unfinished(trials=True))
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """A sentence for each GPU, or Slurm node, that failed under a run."""
+        return {
+            where: f"{where} was set aside, and run {run.id} given another GPU. {reason}"
+            for run in self.runs
+            for where, reason in run.faults.items()
+        }
+
+    def _unfinished(self, *, trials: bool) -> Iterator[str]:
+        tried = {run for study in self.studies if study.plan for run in study.run_ids}
+        tried -= {run for study in self.studies if not study.plan for run in study.run_ids}
+        for run in self.runs:
+            if run.status in ("failed", "stopped") and (run.id in tried) == trials:
+                yield f"{name_of(run)} {run.status}{': ' + run.note if run.note else '.'}"
+
+
+def name_of(target: Run | Study) -> str:
+    return (
+        f"Run {target.id} ({target.title})" if isinstance(target, Run) else f"Study '{target.name}'"
+    )
 
 
 def follow(store: Store, targets: Sequence[Run | Study] | None) -> Iterator[Standing]:
@@ -88,14 +137,15 @@ def _raise_if_stuck(store: Store, standing: Standing, restarts: int) -> None:
     placements |= {study.placement for study in standing.studies if study.searching}
     if not any(_attended(store, placement) for placement in placements):
         hosts = ", ".join(sorted({placement.host for placement in placements}))
+        by = "" if all(each.is_mine for each in placements) else " by another user"
         raise StoreError(
-            f"This work was queued on {hosts}, where no supervisor is running. Run any wgeo "
+            f"This work was queued{by} on {hosts}, where no supervisor is running. Run any wgeo "
             "command there, or `wgeo resume` here to move it to this machine."
         )
 
 
 def _attended(store: Store, placement: Placement) -> bool:
-    return is_ours(placement) or is_held(store.supervisor_lock(placement.host))
+    return is_ours(placement) or is_held(store.supervisor_lock(placement.host, placement.user))
 
 
 def last_queued(store: Store) -> list[Run | Study]:

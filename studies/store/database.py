@@ -5,15 +5,20 @@ The journal is SQLite's default, since WAL is unsafe on network disks. Reading u
 importing sqlite-utils takes longer than the app may take to start.
 """
 
+import os
 import sqlite3
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import msgspec
 
 from studies.store.layout import Layout, StoreError
-from trainers.disks.locks import holding
+from studies.store.sharing import writing
+from trainers.disks.locks import Marker, holding
+from trainers.disks.mounts import file_system
 
 if TYPE_CHECKING:
     from studies.store.ledger import Ledger
@@ -23,6 +28,8 @@ SCHEMA = 1
 
 T = TypeVar("T")
 _FAILURES = (sqlite3.DatabaseError, msgspec.DecodeError)
+_writers: dict[Path, int] = {}
+"""The thread that has each store's write lock, and may read without taking it again."""
 
 
 class Index:
@@ -33,7 +40,8 @@ class Index:
     def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """Run `query` on one consistent view."""
         try:
-            return self._read(query)
+            with self._read_lock():
+                return self._read(query)
         except _FAILURES as error:
             self._raise_unless_damaged(error)
         with self._write_lock():
@@ -44,13 +52,18 @@ class Index:
     def write(self) -> Iterator["Ledger"]:
         from studies.store.ledger import Ledger
 
-        with self._write_lock():
+        with self._write_lock() as lock:
             self._repair(_probe)
             try:
                 with closing(self._connect()) as connection:
                     # A deferred transaction would fail at its first write if another got in first.
                     connection.execute("BEGIN IMMEDIATE")
                     yield Ledger(self._layout, connection)
+                    if not lock.stands():
+                        raise StoreError(
+                            "This command stood still for so long that another node wrote to "
+                            "the store. Try again."
+                        )
                     connection.commit()
             except _FAILURES as error:
                 self._raise_unless_damaged(error)
@@ -97,14 +110,26 @@ class Index:
         except sqlite3.Error as error:
             raise self._unwritable(error) from error
 
+    def _read_lock(self) -> AbstractContextManager[object]:
+        """Where SQLite's locks end at the node, a reader would undo another node's write."""
+        safe = file_system(self._layout.path).locks == "shared"
+        if safe or _writers.get(self._layout.path) == threading.get_ident():
+            return nullcontext()
+        return self._write_lock() if os.access(self._layout.path, os.W_OK) else nullcontext()
+
     @contextmanager
-    def _write_lock(self) -> Iterator[None]:
+    def _write_lock(self) -> Iterator[Marker]:
         self._layout.require()
         try:
             with holding(self._layout.lock("write"), self._patience) as lock:
                 if lock is None:
                     raise self._busy()
-                yield
+                _writers[self._layout.path] = threading.get_ident()
+                try:
+                    with writing(self._layout):
+                        yield lock
+                finally:
+                    del _writers[self._layout.path]
         except OSError as error:
             raise self._unwritable(error.strerror or error) from error
 

@@ -18,11 +18,14 @@ class Worker(msgspec.Struct, frozen=True):
     pid: int
     started: float
     slot: str
+    node: str = ""
+    """Slurm's name for it."""
 
 
 def record_worker(files: RunFiles, slot: str) -> None:
     started = psutil.Process().create_time()
-    write_json(files.worker, Worker(this_host(), os.getpid(), started, slot))
+    node = os.environ.get("SLURMD_NODENAME", "")
+    write_json(files.worker, Worker(this_host(), os.getpid(), started, slot, node))
 
 
 def recorded_worker(files: RunFiles) -> Worker | None:

@@ -29,8 +29,10 @@ class StoreError(WgeoError):
     """The store is busy, full or gone."""
 
 
-class Marker(msgspec.Struct, frozen=True):
+class Marker(msgspec.Struct, frozen=True, omit_defaults=True):
     format: int
+    group: str | None = None
+    """The Unix group that shares the store."""
 
 
 def safe_name(text: str) -> str:
@@ -101,15 +103,36 @@ class Layout:
         (self.path / "locks").mkdir(exist_ok=True)
         return self.path / "locks" / f"{safe_name(name)}.lock"
 
-    def supervisor_lock(self, host: str) -> Path:
-        return self.lock(f"supervisor-{host}")
+    def supervisor_lock(self, host: str, user: int | None = None) -> Path:
+        """Of this user, unless another is named. The store's owner has the plain name."""
+        user = os.getuid() if user is None else user
+        guest = self.group is not None and user != self.path.stat().st_uid
+        return self.lock(f"supervisor-{host}-{user}" if guest else f"supervisor-{host}")
+
+    @property
+    def group(self) -> str | None:
+        try:
+            return self._read_marker().group
+        except (OSError, msgspec.DecodeError):
+            return None
+
+    def mark(self, group: str | None) -> None:
+        write_json(self.marker, Marker(FORMAT, group))
+
+    def _read_marker(self) -> Marker:
+        return msgspec.json.decode(self.marker.read_bytes(), type=Marker)
 
     def exists(self) -> bool:
         """Whether there is a store here. One from a newer version is refused."""
         try:
-            found = msgspec.json.decode(self.marker.read_bytes(), type=Marker).format
+            found = self._read_marker().format
         except (FileNotFoundError, NotADirectoryError):
             return False
+        except PermissionError:
+            raise InputError(
+                f"You may not open the store {self.path}. Its owner can share it with "
+                "`wgeo share GROUP`; or choose another folder with --store."
+            ) from None
         except (OSError, msgspec.DecodeError) as error:
             raise InputError(
                 f"Cannot read {self.marker}: {error}. Check its permissions, or restore it: "
@@ -121,8 +144,8 @@ class Layout:
 
     def raise_format(self) -> None:
         """Before adding what an older wgeo could misread."""
-        if msgspec.json.decode(self.marker.read_bytes(), type=Marker).format < FORMAT:
-            write_json(self.marker, Marker(FORMAT))
+        if self._read_marker().format < FORMAT:
+            self.mark(self.group)
 
     def require(self) -> None:
         """For a caller that has seen the store: a vanished one would read as empty."""

@@ -14,7 +14,7 @@ from studies.store import event_log
 from studies.store.identity import recorded_worker
 from studies.store.layout import Layout
 from studies.store.records import SLURM, Order, Run, RunSpec, Study
-from studies.store.run_state import after_event, settled
+from studies.store.run_state import after_event, after_fault, settled
 from trainers import events
 from trainers.atomic import write_json
 from trainers.disks.locks import is_held
@@ -99,7 +99,23 @@ class Ledger:
                 case events.Tested(test=report):
                     self._put_scored("reports", report, report, run, split="test")
             run = after_event(run, event)
+            if isinstance(event, events.Failed) and event.device_fault and run.exit == "failed":
+                run = self._after_fault(run)
         return run
+
+    def _after_fault(self, run: Run) -> Run:
+        worker = recorded_worker(self.layout.folder(run.id))
+        where = (worker and worker.node) if run.slot == SLURM else run.slot
+        return after_fault(run, where) if where else run
+
+    def release_if_stranded(self, run: Run) -> Run:
+        """Free a run that died on another host, where no supervisor is left to notice."""
+        there = run.order.placement
+        if run.slot in (None, SLURM) or there.is_here:
+            return run
+        supervisor = self.layout.supervisor_lock(there.host, there.user)
+        alive = is_held(supervisor) or is_held(self.layout.folder(run.id).lock)
+        return run if alive else self.settle(run)
 
     def settle(self, run: Run) -> Run:
         """Record the end of a run's worker."""

@@ -11,6 +11,7 @@ from studies.store.layout import Layout
 from studies.store.ledger import Ledger
 from studies.store.migrations import migrations
 from studies.store.records import Study
+from studies.store.sharing import open_to_group
 from trainers.atomic import replacing
 
 
@@ -32,6 +33,7 @@ def rebuild(layout: Layout) -> list[str]:
         connection.commit()
         # A journal left by the old database would be played into the new one.
         Path(f"{layout.database}-journal").unlink(missing_ok=True)
+        open_to_group(layout, partial)  # SQLite never makes a file that the group may write
     return unreadable
 
 

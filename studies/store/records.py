@@ -1,10 +1,12 @@
 """What the store knows about runs and studies."""
 
+import os
 from typing import Literal
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from studies.store.host import this_host
 from trainers.settings.config import RunConfig
 from trainers.settings.options import Search
 
@@ -40,6 +42,10 @@ class SlurmSettings(Struct, frozen=True, kw_only=True):
     jobs: int
     poll_seconds: float
     setup: tuple[str, ...] = ()
+    gpu_type: str = ""
+    constraint: str = ""
+    extra: tuple[tuple[str, str | None], ...] = ()
+    """Other options of sbatch, each with its value if it takes one."""
 
 
 class Placement(Struct, frozen=True, kw_only=True):
@@ -52,6 +58,18 @@ class Placement(Struct, frozen=True, kw_only=True):
     runs_per_gpu: int = 1
     cache: str | None = None
     slurm: SlurmSettings | None = None
+    slivers: bool = True
+    """Whether small runs may share a GPU beyond `runs_per_gpu`."""
+    user: int | None = None
+    """Who queued it. In a shared store, each user's supervisor starts only that user's runs."""
+
+    @property
+    def is_mine(self) -> bool:
+        return self.user in (None, os.getuid())
+
+    @property
+    def is_here(self) -> bool:
+        return self.is_mine and self.host == this_host()
 
 
 class RunSpec(Struct, frozen=True):
@@ -105,6 +123,8 @@ class Run(RunSpec, frozen=True, kw_only=True):
     """In a row, with no new checkpoint."""
     offset: int = 0
     """Bytes of the event log imported."""
+    faults: dict[str, str] = {}
+    """The slots, or Slurm's nodes, whose GPU failed under it, and how."""
 
     @property
     def active(self) -> bool:

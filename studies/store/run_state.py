@@ -7,6 +7,8 @@ from trainers import events
 from trainers.metrics.report import JOINT, Report
 
 MAX_INTERRUPTIONS = 5
+_MAX_NODES = 3
+"""On which a Slurm run is tried, while their GPUs fail."""
 
 
 def after_event(run: Run, event: events.Event) -> Run:
@@ -35,6 +37,18 @@ def after_event(run: Run, event: events.Event) -> Run:
             # `offset` is at the end of this event.
             answered = run.offset <= run.order.since
             return run if answered else replace(run, exit="failed", note=event.reason)
+
+
+def after_fault(run: Run, where: str) -> Run:
+    """Its GPU failed at this slot or node. The run goes on if it has another to try."""
+    faults = {**run.faults, where: run.note}
+    placement = run.order.placement
+    if placement.slurm:
+        another = where not in run.faults and len(faults) < _MAX_NODES
+    else:
+        another = any(device not in faults for device in placement.devices)
+    # A fault that follows the run everywhere says nothing against the devices.
+    return replace(run, faults=faults, exit="paused") if another else replace(run, faults={})
 
 
 def _showing(run: Run, report: Report) -> Run:

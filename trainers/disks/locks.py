@@ -50,7 +50,7 @@ class Marker:
     def claim(self) -> bool:
         # Each marks first and looks second, so of two that try at once, at least one gives way.
         self._path.unlink(missing_ok=True)  # a dead process's, and perhaps another user's
-        self._path.touch()
+        os.close(_create(self._path))
         others = _other_markers(self._lock)
         if any(map(_is_fresh, others)):
             self._path.unlink(missing_ok=True)
@@ -95,7 +95,7 @@ def holding(path: Path, patience: float) -> Iterator[Marker | None]:
 @contextmanager
 def holding_here(path: Path, patience: float) -> Iterator[int | None]:
     """The half of a lock that excludes this node. Yields its descriptor, which a child inherits."""
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    descriptor = _create(path)
     try:
         deadline = time.monotonic() + patience
         while not (won := _try(path, descriptor, fcntl.LOCK_EX)) and time.monotonic() < deadline:
@@ -125,6 +125,16 @@ def is_held(path: Path) -> bool:
         return _try_another(path) is False or any(map(_is_fresh, _other_markers(path)))
     except FileNotFoundError:
         return False
+
+
+def _create(path: Path) -> int:
+    """The file is empty, so it is open to whoever may write to its folder, whatever the umask."""
+    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o600)
+    with suppress(OSError):
+        mode = path.parent.stat().st_mode & 0o666
+        if os.fstat(descriptor).st_mode & 0o777 != mode:
+            os.fchmod(descriptor, mode)
+    return descriptor
 
 
 def _try_another(path: Path) -> bool | None:

@@ -1,15 +1,23 @@
-"""The commands that look at the store: runs, show, logs and doctor."""
+"""The commands that look at the store: tui, status, runs, show and logs."""
 
 import codecs
+import os
+import sys
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from studies.store.records import Run, Status
 from trainers.text import printable
-from wgeo_tui.cli.output import JsonFlag, print_json, say
+from wgeo_tui.cli.output import JsonFlag, print_json, say, warn
+from wgeo_tui.cli.result_flags import (
+    AgainstFlag,
+    AttributeMethodsFlag,
+    AucBudgetFlag,
+    OperatingPointFlag,
+)
 from wgeo_tui.cli.store_flag import StoreFlag, open_store
 
 if TYPE_CHECKING:
@@ -37,32 +45,35 @@ def runs(
         described = ((run_json(store, run) if reports else run_summary(run)) for run in listed)
         print_json([{**run, "studies": studies[run["id"]]} for run in described])
     elif listed:
-        header = ("id", "status", "run", "cohort", "study", "epoch", "val AUC", "val EOdds", "")
-        _print_columns([header, *(_row(run, studies[run.id]) for run in listed)])
+        from wgeo_tui.cli.columns import print_runs
+
+        print_runs(listed, studies)
     else:
         say(f"No runs to list in {store.path}. `wgeo demo` or `wgeo train DATASET` makes some.")
 
 
-def _row(run: Run, studies: list[str]) -> tuple[str, ...]:
-    figures = ("" if value is None else f"{value:.3f}" for value in (run.auc, run.joint_eodds))
-    epoch = f"{run.epoch}/{run.config.epochs}"
-    return (
-        run.id,
-        run.status,
-        run.title,
-        run.cohort.title,
-        ",".join(studies),
-        epoch,
-        *figures,
-        run.note,
-    )
+def status(
+    study: Annotated[str | None, typer.Argument(help="Only this study.")] = None,
+    store_path: StoreFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the runs, then say how far each study has got."""
+    from studies.queue.following import Standing
+    from wgeo_tui.cli.columns import print_columns
 
-
-def _print_columns(rows: Sequence[Sequence[str]]) -> None:
-    """Plain text: a rich table of 10,000 rows takes many seconds."""
-    safe = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*safe, strict=True)]
-    print("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in safe))
+    runs(study, store_path=store_path, as_json=as_json)
+    if as_json:
+        return
+    store = open_store(store_path)
+    studies = [store.study(study)] if study else store.studies()
+    parts = [(each.name, Standing(store.runs(each.run_ids), [each])) for each in studies]
+    if not study:
+        parts.append(("all", Standing(store.runs(), studies)))
+    if parts[-1][1].runs:
+        print()
+        print_columns([(name, standing.summary) for name, standing in parts])
+    for sentence in parts[-1][1].faults.values() if parts[-1][1].active else ():
+        warn(sentence)
 
 
 def show(
@@ -71,6 +82,10 @@ def show(
         Literal["validation", "test"] | None, typer.Option(help="Default: test, once there.")
     ] = None,
     epoch: Annotated[int | None, typer.Option(help="The validation report of this epoch.")] = None,
+    operating_point: OperatingPointFlag = None,
+    against: AgainstFlag = None,
+    attribute_methods: AttributeMethodsFlag = True,
+    max_auc_drop: AucBudgetFlag = None,
     store_path: StoreFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -78,11 +93,17 @@ def show(
     from wgeo_tui.cli import results
 
     store = open_store(store_path)
-    target = store.find(name)
-    if isinstance(target, Run) and not as_json:
-        results.print_run(store, target, split, epoch)
-    else:
-        results.print_result(store, target, as_json=as_json)
+    results.print_result(
+        store,
+        store.find(name),
+        as_json=as_json,
+        epoch=epoch,
+        split=split,
+        operating_point=operating_point,
+        against=against,
+        attribute_methods=attribute_methods,
+        max_auc_drop=max_auc_drop,
+    )
 
 
 def logs(
@@ -118,24 +139,12 @@ def _log_text(store: "Store", run: Run, follow: bool) -> Iterator[str]:
         say(f"Run {run.id} is {run.status} and has no log yet.")
 
 
-def doctor(
-    rebuild: Annotated[
-        bool, typer.Option("--rebuild", help="Rebuild the database from the store's folders.")
-    ] = False,
-    store_path: StoreFlag = None,
-    as_json: JsonFlag = False,
-) -> None:
-    """Report devices, versions and the store's health."""
-    from studies.doctor import examine
+def tui(store_path: StoreFlag = None) -> None:
+    """Open the app, as `wgeo-tui` does."""
+    from studies.processes.spawning import python_module
 
-    checks = examine(open_store(store_path), rebuild=rebuild)
-    healthy = all(check.status != "problem" for check in checks)
-    if as_json:
-        print_json({"ok": healthy, "checks": checks})
-    else:
-        _print_columns([(check.status, check.name, check.detail) for check in checks])
-    if not healthy:
-        raise typer.Exit(1)
+    flag = ("--store", store_path) if store_path else ()
+    os.execv(sys.executable, python_module("wgeo_tui.app", *flag))
 
 
-COMMANDS = (runs, show, logs, doctor)
+COMMANDS = (tui, status, runs, show, logs)

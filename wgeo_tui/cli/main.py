@@ -3,15 +3,43 @@
 import errno
 import os
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from trainers.errors import WgeoError
-from wgeo_tui.cli import audit, cache, data, export, form, inspect_runs, launch, manage, predict
+from wgeo_tui.cli import (
+    audit,
+    cache,
+    data,
+    export,
+    form,
+    inspect_runs,
+    launch,
+    manage,
+    predict,
+    upkeep,
+)
+from wgeo_tui.cli.flags import FlagCommand
 from wgeo_tui.cli.output import say
 
+_ORDER = """
+    demo tui data prepare train benchmark ablate tune repair
+    status runs show errors export evaluate predict audit
+    logs wait stop resume delete doctor clean share cache
+"""
+"""As a user meets them."""
+
+
+class _Commands(TyperGroup):
+    def list_commands(self, ctx: Any) -> list[str]:
+        known = [name for name in _ORDER.split() if name in self.commands]
+        return list(dict.fromkeys((*known, *self.commands)))
+
+
 app = typer.Typer(
+    cls=_Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -19,9 +47,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 
-for _module in (launch, inspect_runs, manage, export, audit, predict):
+for _module in (launch, inspect_runs, manage, export, audit, predict, upkeep):
     for _command in _module.COMMANDS:
-        app.command(_command.__name__)(_command)
+        app.command(_command.__name__, cls=FlagCommand)(_command)
 app.command("form", hidden=True)(form.form)
 app.add_typer(data.app, name="data")
 app.add_typer(cache.app, name="cache")

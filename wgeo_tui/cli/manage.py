@@ -11,7 +11,7 @@ from trainers.errors import InputError
 from trainers.text import counted
 from wgeo_tui.cli.flags import with_flags
 from wgeo_tui.cli.launch import DetachFlag
-from wgeo_tui.cli.output import JsonFlag, print_json, say
+from wgeo_tui.cli.output import JsonFlag, print_json, say, warn
 from wgeo_tui.cli.store_flag import StoreFlag, open_store
 
 if TYPE_CHECKING:
@@ -64,6 +64,13 @@ def resume(
     names: Names = None,
     *,
     everything: AllFlag = False,
+    trust_code: Annotated[
+        bool,
+        typer.Option(
+            "--trust-code",
+            help="Run the code that the store holds for these runs, though you did not queue it.",
+        ),
+    ] = False,
     detach: DetachFlag = False,
     store_path: StoreFlag = None,
     as_json: JsonFlag = False,
@@ -73,10 +80,15 @@ def resume(
     from studies.queue import control
     from wgeo_tui.cli import results, waiting
 
-    where = {name: _WHERE[name].parse(value) for name, value in given.items() if value is not None}
+    # An empty text takes back a partition or a constraint.
+    where = {
+        name: "" if value == _WHERE[name].default == "" else _WHERE[name].parse(value)
+        for name, value in given.items()
+        if value not in (None, [])
+    }
     store = open_store(store_path)
     targets = _targets(store, names, everything)
-    runs = control.resume(store, targets, where)
+    runs = control.resume(store, targets, where, trust_code=trust_code, warn=warn)
     say(f"{counted(len(runs), 'run')} to train.")
     standing = None if detach else waiting.wait_for(store, targets)
     if len(targets) == 1:

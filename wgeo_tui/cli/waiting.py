@@ -10,24 +10,20 @@ from pathlib import Path
 import typer
 
 from studies.exports.tables.table import decimal
-from studies.queue.following import Standing, follow
-from studies.queue.progress import duration, tally
+from studies.queue.following import Standing, follow, name_of
+from studies.queue.progress import tally
 from studies.store.records import Run, Study
 from studies.store.store import Store
 from trainers.text import printable
 from wgeo_tui.cli.output import say, warn
+from wgeo_tui.starting import INTERRUPTED
+
+__all__ = ["exit_by", "goes_on", "name_of", "wait_for"]
 
 TIMED_OUT = 124
-INTERRUPTED = 130
 _MOST_BARS = 12
 
 Show = Callable[[Standing], None]
-
-
-def name_of(target: Run | Study) -> str:
-    return (
-        f"Run {target.id} ({target.title})" if isinstance(target, Run) else f"Study '{target.name}'"
-    )
 
 
 def goes_on(store: Store, targets: Sequence[Run | Study] | None) -> str:
@@ -50,9 +46,14 @@ def wait_for(
 ) -> Standing:
     """The targets' last state, which is still active only if `timeout` passed."""
     started = time.monotonic()
+    faulty: set[str] = set()
     try:
         with _bars() if sys.stderr.isatty() else _lines() as show:
             for standing in follow(store, targets):
+                for where, sentence in standing.faults.items():
+                    if where not in faulty and standing.active:
+                        faulty.add(where)
+                        warn(sentence)
                 show(standing)
                 if timeout is not None and time.monotonic() - started > timeout:
                     break
@@ -67,25 +68,9 @@ def wait_for(
 def exit_by(standing: Standing) -> None:
     """Say what did not finish, and exit with a status that tells."""
     plans = {study.name: study.plan for study in standing.studies if study.plan}
-    # A tuning study can succeed though some of its trials fail.
-    trials = {run for study in standing.studies if study.plan for run in study.run_ids}
-    trials -= {run for study in standing.studies if not study.plan for run in study.run_ids}
-    problems = []
-    for run in standing.runs:
-        if run.status in ("failed", "stopped"):
-            line = f"{name_of(run)} {run.status}{': ' + run.note if run.note else '.'}"
-            if run.id in trials:
-                warn(line)
-            else:
-                problems.append(line)
-    present = {run.id for run in standing.runs}
-    for study in standing.studies:
-        if study.plan and study.plan.state == "failed":
-            problems.append(f"{name_of(study)} failed. {study.plan.note}")
-        elif study.plan and study.plan.state == "running" and study.stopped:
-            problems.append(f"{name_of(study)} was stopped. `wgeo resume` takes it up.")
-        elif not study.plan and not present.issuperset(study.run_ids):
-            problems.append(f"{name_of(study)} has deleted runs. `wgeo resume` trains them again.")
+    for line in standing.failed_trials:
+        warn(line)
+    problems = standing.problems
     late = {name: plan for name, plan in plans.items() if plan.state == "timed out"}
     for name, plan in late.items():
         say(f"Study '{name}': {plan.note} The same command again goes on from here.")
@@ -99,12 +84,6 @@ def _figures(run: Run) -> str:
     if not run.epoch:
         return ""
     return f"validation AUC {decimal(run.auc)}, Joint EOdds {decimal(run.joint_eodds)}"
-
-
-def _overall(standing: Standing) -> tuple[str, float]:
-    counted = tally(standing.runs, standing.planned)
-    left = f", about {duration(counted.seconds_left)} left" if counted.seconds_left else ""
-    return f"{counted}{left}", counted.fraction
 
 
 @contextmanager
@@ -128,7 +107,7 @@ def _lines() -> Iterator[Show]:
                 say(f"{prefix} epoch {run.epoch}/{run.config.epochs}, {_figures(run)}")
             elif not run.active and not first:
                 figures = f", {_figures(run)}" if run.status == "done" else ""
-                say(f"{prefix} {run.status}{figures} [{_overall(standing)[0]}]")
+                say(f"{prefix} {run.status}{figures} [{standing.summary}]")
 
     yield show
 
@@ -147,9 +126,9 @@ def _bars() -> Iterator[Show]:
             (run.title, run.fraction, "  ".join(filter(None, (run.note, _figures(run)))))
             for run in busy[:_MOST_BARS]
         ]
-        summary, fraction = _overall(standing)
+        fraction = tally(standing.runs, standing.planned).fraction
         grid = Table.grid(padding=(0, 1))
-        for title, done, note in (*rows, ("all", fraction, summary)):
+        for title, done, note in (*rows, ("all", fraction, standing.summary)):
             grid.add_row(Text(title), ProgressBar(1, done, width=14), Text(printable(note)))
         live.update(grid)
 

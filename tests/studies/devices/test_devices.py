@@ -1,48 +1,19 @@
 """Placement and scheduling, against a fake NVML."""
 
-import sys
 from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
 
-from studies import doctor
-from studies.devices import machine
-from studies.devices.placement import local_devices, place, settings_file
-from studies.devices.scheduling import GPU_FULL, assign
+from studies.devices import machine, probe
+from studies.devices.placement import local_devices, place, place_and_probe
+from studies.devices.scheduling import GPU_FULL, assign, slot_count
 from studies.processes.local import LocalLauncher
+from studies.store import event_log
+from studies.upkeep import doctor
+from tests.studies.devices.conftest import GIB, A, B, C
+from trainers import events
 from trainers.errors import InputError
-
-A, B, C = "cuda:GPU-aaaa-0", "cuda:GPU-bbbb-1", "cuda:GPU-cccc-2"
-
-
-class FakeNvml:
-    class NVMLError(Exception):
-        pass
-
-    def __init__(self):
-        self.used = [0, 0, 0]
-        self.broken = False
-        self.nvmlShutdown = lambda: None
-        self.nvmlDeviceGetCount = lambda: 3
-        self.nvmlDeviceGetHandleByIndex = lambda index: index
-        self.nvmlDeviceGetUUID = lambda index: (A, B, C)[index].removeprefix("cuda:")
-        self.nvmlDeviceGetName = lambda index: "Fake GPU"
-        self.nvmlDeviceGetUtilizationRates = lambda index: SimpleNamespace(gpu=50)
-        self.nvmlDeviceGetMemoryInfo = lambda i: SimpleNamespace(used=self.used[i], total=100)
-
-    def nvmlInit(self):
-        if self.broken:
-            raise self.NVMLError("Driver/library version mismatch")
-
-
-@pytest.fixture
-def nvml(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pynvml", fake := FakeNvml())
-    monkeypatch.setattr(machine, "torch_has_gpu_support", lambda: True)
-    monkeypatch.setattr(machine, "has_mps", lambda: False)
-    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
-    return fake
 
 
 @pytest.mark.parametrize(
@@ -75,7 +46,7 @@ def test_a_device_that_is_not_there_is_refused(nvml, monkeypatch):
 
 
 def test_launching_works_when_nvml_fails(nvml, monkeypatch):
-    nvml.broken = True
+    nvml.broken = "Driver/library version mismatch"
     assert "mismatch" in machine.read_gpus().problem
     monkeypatch.setattr(machine, "has_gpu_driver", lambda: False)
     assert local_devices("auto") == ("cpu",)
@@ -108,7 +79,8 @@ def test_a_run_waits_for_a_gpu_that_someone_else_has_filled(nvml, idle, monkeypa
     monkeypatch.setattr("studies.processes.local.Forker", lambda layout: forker)
     monkeypatch.setattr("studies.processes.local._NVML_EVERY", 0)
     monkeypatch.setattr("studies.processes.local._LOOK_EVERY", 0)
-    first, second = ask("benchmark", name="b", methods="wgeo", seeds=2, device="cuda:0,cuda:1").runs
+    where = {"device": "cuda:0,cuda:1", "runs_per_gpu": 1}
+    first, second = ask("benchmark", name="b", methods="wgeo", seeds=2, **where).runs
     nvml.used[0] = 90
     launcher = LocalLauncher(store)
     launcher.step()
@@ -133,44 +105,139 @@ def test_cpu_runs_share_the_cores_and_none_starves(idle):
     assert list(assign([needing(6, 8), *small], [], tuple)[0]) == [runs[6].id]
 
 
-@pytest.fixture
-def slurm_settings(monkeypatch, tmp_path):
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
-    monkeypatch.setattr("shutil.which", lambda name: name)
-    settings_file().parent.mkdir()
-    return settings_file()
+def test_a_machine_without_a_driver_has_no_problem(nvml, monkeypatch):
+    nvml.broken = "NVML Shared Library Not Found"
+    monkeypatch.setattr(machine, "has_gpu_driver", lambda: False)
+    assert machine.read_gpus() == machine.Gpus()
 
 
-def test_slurm_flags_override_the_settings_file(slurm_settings):
-    slurm_settings.write_text('[slurm]\npartition = "a"\naccount = "lab"\ntime = 90\njobs = 3\n')
-    slurm = place({"on": "slurm", "partition": "b"}).slurm
-    assert (slurm.partition, slurm.account, slurm.minutes, slurm.jobs) == ("b", "lab", 90, 3)
-    assert place({"on": "slurm", "time": "1-02:30:00"}).slurm.minutes == 1590
-    assert place({"on": "slurm", "device": "cpu"}).slurm.gpus == 0
-    slurm_settings.write_text('[slurm]\npartiton = "a"\n')
-    with pytest.raises(InputError, match=r"settings\.toml.*Did you mean 'partition'"):
-        place({"on": "slurm"})
+def test_the_least_used_gpu_goes_first(nvml, idle):
+    runs = idle[1]("benchmark", name="b", device="cuda", runs_per_gpu=1).runs
+    nvml.load, nvml.used = [90, 3, 1], [0, 10, 30]
+    assert list(assign(runs, [], lambda: machine.read_gpus().found)[0].values()) == [B, C, A]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_the_settings_file_is_read_as_editors_save_it(slurm_settings, encoding):
-    slurm_settings.write_bytes('# café\r\n[slurm]\r\naccount = "lab"\r\n'.encode(encoding))
-    assert place({"on": "slurm"}).slurm.account == "lab"
-    slurm_settings.write_bytes("[slurm]\naccount = lab\n".encode(encoding))
-    with pytest.raises(InputError, match=r"settings\.toml is not valid TOML.*needs quotes"):
-        place({"on": "slurm"})
+def test_small_runs_share_a_gpu_and_leave_it_to_a_large_one_too(nvml, idle, monkeypatch):
+    monkeypatch.setattr(machine, "allowed_cores", lambda: 32)
+    small = idle[1]("benchmark", name="b", device="cuda:0").runs[:10]
+    large = [
+        replace(run, id=f"{run.id}+", config=replace(run.config, model="resnet34")) for run in small
+    ]
+    frozen = [
+        replace(run, config=replace(run.config, freeze=True, method="refit")) for run in large
+    ]
+
+    def started(runs):
+        return list(assign(runs, [], lambda: machine.read_gpus().found)[0])
+
+    assert started([*small, *large]) == [run.id for run in (*small[:8], large[0])]
+    assert len(started(frozen)) == 8 == slot_count(small[0].order.placement, small[0].config)
+    nvml.exclusive = True
+    assert len(started(small)) == 1
+
+
+def test_a_gpu_divided_by_mig_is_its_slices(nvml, monkeypatch):
+    nvml.slices = {1: 2}
+    slices = ("cuda:MIG-1-0", "cuda:MIG-1-1")
+    assert local_devices("auto") == (A, *slices, C)
+    assert local_devices("cuda:1") == slices
+    assert local_devices("cuda:2") == (C,)
+    assert machine.read_gpus().found[1].total == 10 * GIB
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "GPU-bbbb")
+    assert local_devices("auto") == slices
+
+
+def test_a_gpu_that_fell_off_the_bus_hides_no_other(nvml):
+    nvml.lost = 0
+    placement, (warning,) = place_and_probe({})
+    assert placement.devices == (B, C)
+    assert "GPU 0: NVML: GPU is lost" in warning
+    assert local_devices("cuda:2") == (C,)
+
+
+def test_gpus_are_probed_once_and_the_unfit_left_out(nvml):
+    nvml.answers = {A: "CUDA error: no kernel image is available", B: "CUDA out of memory"}
+    placement, (warning,) = place_and_probe({})
+    assert placement.devices == (B, C)
+    assert "GPU 0 (Fake GPU): CUDA error: no kernel image" in warning
+    with pytest.raises(InputError, match="no kernel image"):
+        place_and_probe({"device": "cuda:0,cuda:2"})
+    assert nvml.probed.count(C) == 1
+    nvml.answers[B] = "it computes wrongly"
+    assert place_and_probe({"device": "cuda"})[0].devices == (C,)
 
 
 @pytest.mark.parametrize(
-    "values",
+    ("capability", "driver", "advice"),
     [
-        {"partition": "a\nrm x"},
-        {"account": "$(x)"},
-        {"memory": "32"},
-        {"time": "2"},
-        {"time": "soon"},
+        ((7, 0), "580.65", "whl/cu126"),
+        ((6, 0), "535.1", "whl/cu126"),
+        ((8, 0), "550.54", "whl/cu126"),
+        ((12, 0), "570.86", "whl/cu128"),
+        ((8, 0), "470.1", "525 or later"),
+        ((3, 7), "470.1", "this old"),
+        ((9, 0), "580.65", "should fit"),
     ],
 )
-def test_text_that_could_change_a_slurm_script_is_refused(slurm_settings, values):
-    with pytest.raises(InputError, match=f"--{next(iter(values))}"):
-        place({"on": "slurm", **values})
+def test_an_unfit_build_is_told_what_to_install(nvml, idle, capability, driver, advice):
+    nvml.capability, nvml.driver = capability, driver
+    nvml.answers = dict.fromkeys((A, B, C), "no kernel image")
+    placement, (warning,) = place_and_probe({})
+    assert placement.devices == ("cpu",)
+    assert advice in warning
+    with pytest.raises(InputError, match=advice):
+        place_and_probe({"device": "cuda"})
+    checks = {check.name: check.detail for check in doctor.examine(idle[0])}
+    assert advice in checks["torch on gpu"]
+    assert checks["--device auto"] == "cpu"
+
+
+@pytest.mark.slow
+def test_the_probe_reports_a_gpu_that_is_not_there():
+    assert probe.try_gpu("GPU-absent") not in ("", "torch crashed when asked")
+
+
+def drain(store, monkeypatch, broken):
+    """Launch with workers that end at once, and return each launch as (run, slot)."""
+    launches = []
+
+    def launch(run_id, slot):
+        launches.append((run_id, slot))
+        failed = events.Failed("ECC error.", True) if broken(run_id, slot) else events.Failed("ran")
+        event_log.append(store.folder(run_id).events, failed)
+
+    forker = SimpleNamespace(warm=lambda: None, launch=launch, starting=set)
+    monkeypatch.setattr("studies.processes.local.Forker", lambda layout: forker)
+    monkeypatch.setattr("studies.processes.local._LOOK_EVERY", 0)
+    launcher = LocalLauncher(store)
+    for _ in range(50):
+        launcher.step()
+    assert not store.active_runs()
+    return launches
+
+
+@pytest.mark.parametrize("bad", [{A}, {A, B}])
+def test_a_broken_gpu_is_set_aside_and_fails_no_run(nvml, idle, monkeypatch, caplog, bad):
+    store, ask = idle
+    ask("benchmark", name="b", seeds=2, device="cuda", runs_per_gpu=1)
+    launches = drain(store, monkeypatch, lambda run, slot: slot in bad)
+    assert [run.note for run in store.runs()] == ["ran"] * 14
+    assert sorted(slot for _, slot in launches if slot in bad) == sorted(bad)
+    assert f"{A} is set aside" in caplog.text
+
+
+def test_a_fault_that_follows_one_run_condemns_no_gpu(nvml, idle, monkeypatch):
+    store, ask = idle
+    first, *_ = ask("benchmark", name="b", seeds=2, device="cuda", runs_per_gpu=1).runs
+    launches = drain(store, monkeypatch, lambda run, slot: run == first.id)
+    assert [run.note for run in store.runs()] == ["ECC error.", *["ran"] * 13]
+    assert sorted(slot for run, slot in launches if run == first.id) == [A, B, C]
+    assert len({slot for _, slot in launches[-4:]}) == 3
+
+
+def test_resuming_keeps_the_devices_that_it_does_not_name(nvml):
+    old = place({"device": "cuda:1", "runs_per_gpu": 2})
+    assert place({}, old) == old
+    assert place({"runs_per_gpu": 3}, old) == replace(old, runs_per_gpu=3)
+    assert place({"device": "cuda:2"}, old) == replace(old, devices=(C,))
+    assert place({}, replace(old, host="elsewhere")) == place({})

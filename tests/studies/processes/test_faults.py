@@ -159,7 +159,7 @@ def test_a_recorded_process_id_that_is_not_ours_is_left_alone(lab, whose):
 
 def test_work_from_another_host_waits_until_it_is_moved_here(lab, monkeypatch):
     monkeypatch.setattr(
-        "studies.queue.submit.place", lambda values: Placement(host="elsewhere", cores=1)
+        "studies.devices.placement._anew", lambda *_: Placement(host="elsewhere", cores=1)
     )
     (run,) = submit(lab.store, parse_request("train", lab.dataset, {})).runs
     with lab.store.write() as ledger:
