@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -106,10 +107,10 @@ class Store(Layout):
 
     def cohort(self, fingerprint: str) -> "Cohort":
         """The cohort as it was when queued. It needs neither the dataset file nor the images."""
-        from trainers.cohorts.snapshot import open_cohort
-
+        folder = self.cohort_folder(fingerprint)
         try:
-            return open_cohort(self.cohort_folder(fingerprint))
+            files = ((path.name, path.stat()) for path in sorted(folder.glob("*")))
+            return _opened(folder, tuple((name, s.st_ino, s.st_mtime_ns) for name, s in files))
         except OSError as error:
             raise self._no_cohort(error) from error
 
@@ -173,6 +174,14 @@ class Store(Layout):
             f"The store's copy of the cohort cannot be read ({error}). Copy the store's "
             "`cohorts` folder too, or repeat the command that queued the run."
         )
+
+
+@lru_cache(maxsize=2)
+def _opened(folder: Path, _version: object) -> "Cohort":
+    """One export asks for its cohort hundreds of times."""
+    from trainers.cohorts.snapshot import open_cohort
+
+    return open_cohort(folder)
 
 
 _EACH = "(SELECT value FROM json_each(?))"
