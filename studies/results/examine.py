@@ -2,21 +2,18 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from msgspec.structs import replace
-from numpy.typing import NDArray
 
-from studies.results.arms import BASELINE, Arm, ReportedSplit, Results, arranged, gather
+from studies.results.arms import Arm, ReportedSplit, Results, arranged, gather
+from studies.results.matching import with_matched
 from studies.results.provenance import Provenance
 from studies.results.reports import current_report
-from studies.results.scores import NoScores, Scored, stored_scores
+from studies.results.scores import Scored, stored_scores
 from studies.store import event_log
 from studies.store.records import Run, Study
 from studies.store.store import Store
 from trainers.errors import InputError, did_you_mean
 from trainers.events import Started
-from trainers.metrics.change import paired_errors
-from trainers.metrics.evaluate import evaluate, false_positive_rates, matched_thresholds
 from trainers.metrics.operating_point import YOUDEN, OperatingPoint
 from trainers.metrics.report import Report
 
@@ -52,57 +49,13 @@ def examine(
         )
         for arm in results.arms
     ]
-    if baseline := next((arm for arm in arms if arm.name == BASELINE), None):
-        matcher = _Matcher(store, runs, split, baseline)
-        arms = [matcher.matched(arm) for arm in arms]
+
+    def scores_of(run_id: str) -> tuple[Scored, Scored]:
+        fitted = stored_scores(store, runs[run_id], "validation", held_out=split == "validation")
+        return fitted, stored_scores(store, runs[run_id], "test") if split == "test" else fitted
+
+    arms = with_matched(arms, scores_of)
     return replace(arranged(study, split, arms), operating_point=operating_point, against=against)
-
-
-def _judged_scores(store: Store, run: Run, split: ReportedSplit) -> tuple[Scored, Scored]:
-    """The scores that a threshold is fitted on, and those that it is then judged on."""
-    validation = stored_scores(store, run, "validation", held_out=split == "validation")
-    return validation, validation if split == "validation" else stored_scores(store, run, split)
-
-
-class _Matcher:
-    """Gives each run the validation FPR of the same seed's baseline."""
-
-    def __init__(
-        self, store: Store, runs: dict[str, Run], split: ReportedSplit, baseline: Arm
-    ) -> None:
-        self._store, self._runs, self._split, self._baseline = store, runs, split, baseline
-        self._fprs: dict[int, tuple[float, ...]] = {}
-        self._answers: dict[int, NDArray[np.bool_]] = {}
-        for seed, run in baseline.finished.items():
-            try:
-                validation, judged = _judged_scores(store, runs[run.run], split)
-            except NoScores:
-                continue
-            thresholds = run.report.thresholds
-            self._fprs[seed] = false_positive_rates(validation.logits, validation.truth, thresholds)
-            self._answers[seed] = judged.logits >= np.array(thresholds)
-
-    def matched(self, arm: Arm) -> Arm:
-        """As it is, unless every seed that it shares with the baseline can be matched."""
-        seeds = arm.shared_seeds(self._baseline)
-        if not seeds or not self._fprs.keys() >= set(seeds):
-            return arm
-        if arm is self._baseline:
-            return replace(arm, at_matched=arm)
-        finished, moved = {}, np.zeros(self._answers[seeds[0]].shape)
-        for seed in seeds:
-            run = arm.finished[seed]
-            try:
-                validation, judged = _judged_scores(self._store, self._runs[run.run], self._split)
-            except NoScores:
-                return arm
-            thresholds = matched_thresholds(validation.logits, validation.truth, self._fprs[seed])
-            report = evaluate(judged.logits, judged.truth, thresholds, resamples=0)
-            finished[seed] = replace(run, report=report)
-            moved += (judged.logits >= np.array(thresholds)) * 1.0 - self._answers[seed]
-        errors = paired_errors(moved / len(seeds), judged.truth).tolist()
-        noise = dict(zip(judged.truth.label_names, errors, strict=True))
-        return replace(arm, at_matched=replace(arm, finished=finished, noise=noise))
 
 
 def _starts(store: Store, arm: Arm) -> Iterator[Started]:

@@ -10,7 +10,14 @@ from sklearn.metrics import roc_auc_score
 from tests.trainers.metrics import simulated
 from tests.trainers.metrics.simulated import SEPARATION, THRESHOLD, truth_of
 from trainers.metrics.change import change_interval, resampled_figures
-from trainers.metrics.evaluate import evaluate
+from trainers.metrics.evaluate import (
+    evaluate,
+    false_positive_rates,
+    fit_thresholds,
+    matched_thresholds,
+)
+from trainers.metrics.operating_point import OperatingPoint
+from trainers.metrics.refitting import Refitter
 
 slow = pytest.mark.slow
 
@@ -103,35 +110,75 @@ def test_five_hits_in_five_is_not_certainty():
     assert group.fpr_interval == pytest.approx((0, 0.522), abs=0.001)
 
 
-def marked(random, *, seeds, by_seed, by_method, by_both, methods=1, gain=0.0):
-    """For each of Joint EOdds, Joint EOM and AUC: is any method marked as changed?
+def marked(random, *, seeds, by_seed, by_method, by_both, methods=1, gain=0.0, **design):
+    """For Joint EOdds, Joint EOM, AUC and matched EOdds: is any method marked as changed?
 
     The three `by_` are the sizes of a seed's own age gap, of the errors that a method makes on
     the same patients in every seed, and of those that differ from seed to seed.
     """
-    truth = simulated.cohort(random, 400, images=2)
+    fitted, judged = design.get("patients", (200, 400))
+    truth = simulated.cohort(random, fitted + judged, images=2)
+    validation, test = truth.patients < fitted, truth.patients >= fitted
+    on_validation, on_test = truth.take(validation), truth.take(test)
+    refitter = Refitter(on_validation)
     common = simulated.scores(random, truth, age_shift=0.6)
+    point = OperatingPoint.parse(design.get("point", "youden"))
 
     def method(gain):
         own = common + by_method * simulated.noise(random, truth) - gain * simulated.older(truth)
-        runs = [
+        return [
             own
             + by_both * simulated.noise(random, truth)
             + by_seed * random.normal() * simulated.older(truth)
             for _ in range(seeds)
         ]
-        found = [evaluate(run, truth, [THRESHOLD], resamples=1) for run in runs]
-        observed = np.array([(r.eodds["joint"], r.eom["joint"], r.auc) for r in found]).T
-        return observed, resampled_figures(runs, [[THRESHOLD]] * seeds, truth, 200)
 
-    (base, base_draws), marks = method(0), np.zeros(3, bool)
+    def judge(runs, thresholds, rules):
+        scores = [run[test] for run in runs]
+        found = [
+            evaluate(s, on_test, at, resamples=0) for s, at in zip(scores, thresholds, strict=True)
+        ]
+        observed = np.array([(r.eodds["joint"], r.eom["joint"], r.auc) for r in found]).T
+        each = zip(runs, thresholds, rules, strict=True)
+        refitted, fprs = zip(
+            *(refitter.refit(run[validation], *how) for run, *how in each), strict=True
+        )
+        refitted = None if design.get("fixed") else refitted
+        return (
+            observed,
+            resampled_figures(scores, thresholds, on_test, 250, refitted=refitted),
+            fprs,
+        )
+
+    def own_thresholds(runs):
+        return [fit_thresholds(run[validation], on_validation, point) for run in runs]
+
+    baseline = method(0)
+    thresholds = own_thresholds(baseline)
+    base, base_draws, drawn_fprs = judge(baseline, thresholds, [point] * seeds)
+    fprs = [
+        false_positive_rates(run[validation], on_validation, at)
+        for run, at in zip(baseline, thresholds, strict=True)
+    ]
+
+    def clear(figure, observed, draws, _):
+        low, high = change_interval(
+            observed[figure] - base[figure], (draws[figure] - base_draws[figure]).T, methods
+        )
+        return not low <= 0 <= high
+
+    marks = np.zeros(4, bool)
     for _ in range(methods):
-        observed, draws = method(gain)
-        for figure in range(3):
-            low, high = change_interval(
-                observed[figure] - base[figure], (draws[figure] - base_draws[figure]).T, methods
-            )
-            marks[figure] |= not low <= 0 <= high
+        runs = method(gain)
+        own = judge(runs, own_thresholds(runs), [point] * seeds)
+        at = [
+            matched_thresholds(r[validation], on_validation, f)
+            for r, f in zip(runs, fprs, strict=True)
+        ]
+        marks |= [
+            *(clear(figure, *own) for figure in range(3)),
+            clear(0, *judge(runs, at, drawn_fprs)),
+        ]
     return marks
 
 
@@ -139,18 +186,29 @@ def marked(random, *, seeds, by_seed, by_method, by_both, methods=1, gain=0.0):
     ("seeds", "by_seed", "by_method", "by_both", "methods"),
     [
         (2, 0.1, 0.3, 0.2, 1),
-        pytest.param(6, 0.3, 0, 0.05, 1, marks=slow),
-        pytest.param(6, 0, 0.4, 0.05, 1, marks=slow),
-        pytest.param(6, 0, 0, 0.4, 1, marks=slow),
-        pytest.param(2, 0.2, 0.1, 0.1, 1, marks=slow),
-        pytest.param(6, 0.1, 0.3, 0.2, 6, marks=slow),
+        pytest.param(4, 0.3, 0, 0.05, 1, marks=slow),
+        pytest.param(4, 0, 0.4, 0.05, 1, marks=slow),
+        pytest.param(4, 0, 0, 0.4, 1, marks=slow),
+        pytest.param(3, 0.1, 0.3, 0.2, 3, marks=slow),
     ],
 )
 def test_equally_good_methods_are_rarely_marked(seeds, by_seed, by_method, by_both, methods):
     random = np.random.default_rng(0)
     design = {"by_seed": by_seed, "by_method": by_method, "by_both": by_both}
-    rates = np.mean([marked(random, seeds=seeds, methods=methods, **design) for _ in range(200)], 0)
+    rates = np.mean([marked(random, seeds=seeds, methods=methods, **design) for _ in range(100)], 0)
     assert (rates <= 0.09).all()
+
+
+@slow
+def test_holding_the_thresholds_fixed_would_mark_them_too_often():
+    design = {"seeds": 3, "by_seed": 0, "by_method": 0.4, "by_both": 0.01, "patients": (300, 3000)}
+
+    def rate(fixed):
+        random = np.random.default_rng(0)
+        return np.mean([marked(random, fixed=fixed, **design)[0] for _ in range(100)])
+
+    assert rate(fixed=True) > 0.12
+    assert rate(fixed=False) <= 0.06
 
 
 def test_a_real_change_is_marked():
