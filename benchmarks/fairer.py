@@ -133,7 +133,7 @@ def redrawn(name: str, split_seed: int, folder: Path) -> Cohort:
         if not (folder / path.name).exists():
             (folder / path.name).symlink_to(path)
     text = re.sub(r"(?m)^split *=.*\n", "", source.read_text())
-    (folder / source.name).write_text(f"split_seed = {split_seed}\n{text}")
+    (folder / source.name).write_text(f"split = false\nsplit_seed = {split_seed}\n{text}")
     return load_cohort(folder / source.name)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from trainers.metrics.truth import Truth
@@ -42,7 +43,7 @@ def fairlearn(
         fpr = (scores[rows & (label == 0)] >= threshold).mean()
 
         def nearness(counts: Any, fpr: float = fpr) -> Any:
-            return -abs(counts.false_positives / counts.negatives - fpr)
+            return -pd.Series(counts.false_positives / counts.negatives - fpr).abs()
 
         # It has no setting for the operating point, so its objective becomes nearness to ours.
         with patch.dict(_threshold_optimizer.METRIC_DICT, accuracy_score=nearness):
