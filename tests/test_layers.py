@@ -16,7 +16,6 @@ ORDER = """
     wgeo_tui.__main__
     wgeo_tui.cli wgeo_tui.app
     wgeo_tui.forms
-    studies.doctor
     studies.upkeep
     studies.audit
     studies.exports

@@ -6,8 +6,7 @@ from msgspec.structs import replace
 
 from studies.store import event_log
 from studies.store.ledger import Ledger
-from studies.store.locks import is_held
-from studies.store.records import SLURM, CohortRef, Member, Order, Placement, Run, RunSpec, Study
+from studies.store.records import CohortRef, Member, Order, Placement, Run, RunSpec, Study
 from trainers.settings.config import RunConfig
 
 
@@ -41,7 +40,7 @@ def requeue(
     parent = ledger.run(run.config.parent) if run.config.parent and not run.complete else None
     if parent and parent.selected_epoch is None:
         requeue(ledger, parent, placement)
-    run = release_if_stranded(ledger, run, placement.host)
+    run = ledger.release_if_stranded(run)
     order = replace(
         run.order,
         test=run.order.test or test,
@@ -61,16 +60,6 @@ def requeue(
     return ledger.put(
         replace(ledger.reorder(run, order), status="queued", note="", interruptions=0)
     )
-
-
-def release_if_stranded(ledger: Ledger, run: Run, here: str) -> Run:
-    """Free a run that died on another host, where no supervisor is left to notice."""
-    there = run.order.placement.host
-    if run.slot in (None, SLURM) or there == here:
-        return run
-    layout = ledger.layout
-    alive = is_held(layout.supervisor_lock(there)) or is_held(layout.folder(run.id).lock)
-    return run if alive else ledger.settle(run)
 
 
 def queue_members(ledger: Ledger, study: Study, members: tuple[Member, ...]) -> list[Run]:

@@ -6,12 +6,11 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from studies.devices.placement import place
+from studies.devices.placement import place_and_probe
 from studies.plans.external import external_cohort
 from studies.plans.own_code import require_trust
 from studies.plans.queueing import queue_members, queue_run
 from studies.plans.requests import EVALUATE_OPTIONS, PLACEMENT, REPAIR_OPTIONS, checked_name, parsed
-from studies.processes.spawning import is_ours
 from studies.queue.submit import Submitted, keep_cohort
 from studies.queue.wake import wake
 from studies.store.records import CohortRef, Member, Placement, Run, Study
@@ -37,11 +36,11 @@ def submit_repair(
         parent_method=run.config.method,
     )
     require_trust(store, [config], trust_code)
-    placement = _placement(values, run.order.placement)
+    placement, warnings = _placement(values, run)
     with store.write() as ledger:
         repair = queue_run(ledger, config, run.cohort, placement, test=True, standalone=True)
     wake(store)
-    return Submitted([repair], None, [])
+    return Submitted([repair], None, warnings)
 
 
 def submit_evaluation(
@@ -59,7 +58,7 @@ def submit_evaluation(
     first = next(iter(parents.values()))
     configs = {cell: _external(run) for cell, run in parents.items()}
     require_trust(store, configs.values(), trust_code)
-    placement = _placement(values, first.order.placement)
+    placement, of_devices = _placement(values, first)
     other = load_cohort(dataset, external=True, progress=progress)
     cohort, differences = external_cohort(other, store.cohort(first.cohort.fingerprint))
     source = CohortRef(cohort.fingerprint, cohort.name, cohort.synthetic, str(dataset.absolute()))
@@ -92,7 +91,7 @@ def submit_evaluation(
             (config,) = configs.values()
             runs = [queue_run(ledger, config, source, placement, test=True, standalone=True)]
     wake(store)
-    return Submitted(runs, study, [*warnings, *cohort.summary.warnings])
+    return Submitted(runs, study, [*warnings, *of_devices, *cohort.summary.warnings])
 
 
 def _parents(store: Store, target: Run | Study) -> tuple[dict[tuple[str, int], Run], list[str]]:
@@ -136,9 +135,10 @@ def _external(run: Run) -> RunConfig:
     return replace(run.config, parent=run.id, external=True, code=code)
 
 
-def _placement(values: Mapping[str, Value], parents: Placement) -> Placement:
+def _placement(values: Mapping[str, Value], parent: Run) -> tuple[Placement, list[str]]:
+    """Where the parent ran, but for what the user names."""
     where = {o.name: values[o.name] for o in PLACEMENT if o.name in values}
-    return parents if is_ours(parents) and not where else place(where)
+    return place_and_probe(where, parent.order.placement)
 
 
 def _check_name_is_free(old: Study | None, new: Study) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from msgspec import Struct
 from msgspec.structs import replace
 
-from studies.devices.placement import place
+from studies.devices.placement import place_and_probe
 from studies.devices.scheduling import slot_count
 from studies.plans import protocols
 from studies.plans.configs import method_configs, unused_options
@@ -40,7 +40,7 @@ def submit(
 ) -> Submitted:
     """Queue the request and make sure that a supervisor is running. Returns at once."""
     store.exists()  # refuses a newer store before any slow work
-    placement = place(request.values)
+    placement, of_devices = place_and_probe(request.values)
     cohort = load_cohort(request.dataset, progress=progress)
     source = CohortRef(
         cohort.fingerprint, cohort.name, cohort.synthetic, str(request.dataset.absolute())
@@ -67,7 +67,8 @@ def submit(
                 asked = tuple(m for m in study.members if study.plan or m not in unasked)
             runs = queue_members(ledger, study, asked)
     wake(store)
-    return Submitted(runs, study, [*cohort.summary.warnings, *warnings, *unused_options(request)])
+    warnings = [*cohort.summary.warnings, *of_devices, *warnings, *unused_options(request)]
+    return Submitted(runs, study, warnings)
 
 
 def _study(

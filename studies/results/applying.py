@@ -5,6 +5,7 @@ from pathlib import Path
 
 from studies.devices.machine import allowed_cores
 from studies.plans.own_code import require_trust
+from studies.results.reports import run_thresholds
 from studies.store.outputs import check_output
 from studies.store.store import Store
 from trainers.cohorts.load import load_cohort
@@ -39,11 +40,7 @@ def predict_with_run(
         )
     check_output(output, store, datasets=[dataset])
     require_trust(store, [run.config], trust_code)
-    thresholds = None
-    if operating_point != YOUDEN:
-        from studies.results.reports import run_thresholds
-
-        thresholds = run_thresholds(store, run, operating_point)
+    thresholds = None if operating_point == YOUDEN else run_thresholds(store, run, operating_point)
     try:
         choose_device(device)
     except TrainingError as error:

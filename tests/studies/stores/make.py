@@ -13,9 +13,9 @@ from pathlib import Path
 from studies.exports.export import export_json
 from studies.store.host import this_host
 from studies.store.layout import FORMAT
-from studies.store.locks import is_held
 from studies.store.store import Store
 from trainers.atomic import write_json
+from trainers.disks.locks import is_held
 
 KEPT = ("store.json", "runs.db", "cohorts/*/*", "studies/*/*", "runs/*/run.json")
 KEPT += ("runs/*/order.json", "runs/*/events.jsonl", "runs/*/scores/test.npy")
