@@ -1,30 +1,38 @@
 """The kept rows' labels, groups, patients and splits, as the dataset file defines them."""
 
 import hashlib
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trainers.cohorts.dataset_file import DatasetFile, LabelSpec
-from trainers.cohorts.groups import intersect, parse_attribute
-from trainers.cohorts.inputs import image_names
-from trainers.cohorts.labels import Labels, check_listed_values, parse_labels
+from trainers.cohorts.ages import ages_between
+from trainers.cohorts.cohort import SPLITS
+from trainers.cohorts.dataset_file import AttributeSpec, DatasetFile, LabelSpec
+from trainers.cohorts.groups import Groups, intersect, parse_attribute
+from trainers.cohorts.image_paths import image_names
+from trainers.cohorts.labels import Labels, check_listed_values, list_items, parse_labels
 from trainers.cohorts.selection import Selection
 from trainers.cohorts.splits import (
+    SPLIT_WORDS,
     Patients,
-    check_no_leak,
     draw_splits,
     id_keys,
     parse_patients,
     parse_splits,
+    read_ids,
 )
+from trainers.errors import InputError
 from trainers.metrics.truth import Attribute, Truth
-from trainers.sheets.columns import TextColumn
-from trainers.sheets.spelling import listed, quoted
+from trainers.sheets.columns import SourceTable, TextColumn, find_columns
+from trainers.sheets.spelling import quoted, value_key
 from trainers.text import counted
 
+TRAIN, VALIDATION, TEST = range(len(SPLITS))
 
-def parse_label(column: TextColumn, label: LabelSpec) -> Labels:
+
+def parse_label(column: TextColumn, label: LabelSpec, lenient: bool = True) -> Labels:
     return parse_labels(
         column,
         positive=label.positive,
@@ -32,7 +40,9 @@ def parse_label(column: TextColumn, label: LabelSpec) -> Labels:
         separator=label.separator,
         uncertain=label.uncertain,
         blank=label.blank,
+        missing=label.missing,
         must_occur=False,
+        lenient=lenient,
     )
 
 
@@ -47,87 +57,133 @@ def parse_label_columns(
         if targets:  # before filtering, since a value that `where` removes is no misspelling
             values = (*(label.positive or ()), *(label.negative or ()))
             check_listed_values(column, values, label.separator)
-        parsed = parse_label(column.take(rows), label)
+        parsed = parse_label(column.take(rows), label, not targets)
         labels[rows, index] = parsed.values
         selection.warnings += parsed.warnings
+        if label.positive and any(map(list_items, column.values[:50])):
+            selection.corrections.append(f"the lists in {quoted(column.name)}")
     return labels
 
 
 def assign_splits(
-    selection: Selection, spec: DatasetFile, features: NDArray[np.float32] | None, targets: bool
+    selection: Selection,
+    spec: DatasetFile,
+    root: Path,
+    features: NDArray[np.float32] | None,
+    *,
+    to_train: bool,
 ) -> tuple[NDArray[np.int8], Patients]:
     """The kept rows' splits and patients. `features` covers all the table's rows."""
     table, rows = selection.table, np.flatnonzero(selection.kept)
-    if spec.patient:
-        owners = table[spec.patient]
-    elif spec.image:
-        names = image_names(table, spec.image, np.arange(len(table)))
-        owners = TextColumn.of("image", table.path, names, table.rows)
-    else:
-        owners = TextColumn.of("row", table.path, map(str, table.rows), table.rows)
-    patients = parse_patients(owners.take(rows))
-    if targets and not spec.patient:
+
+    def stand_ins() -> TextColumn:
+        """What goes for a patient where there is no id."""
+        if spec.image:
+            names = image_names(table, spec, root, np.arange(len(table)), search=False)
+            return TextColumn.of("image", table.path, names, table.rows)
+        return TextColumn.of("row", table.path, map(str, table.rows), table.rows)
+
+    owners = table[spec.patient] if spec.patient else stand_ins()
+    literal = not spec.patient or bool(find_columns(owners.name, spec.as_written))
+    ids = read_ids(owners, spec.patient_missing, literal)
+    kept = replace(owners, codes=owners.codes[rows], rows=owners.rows[rows])
+    patients = parse_patients(kept, ids=ids)
+    selection.warnings += patients.warnings
+    if patients.warnings:
+        selection.corrections.append(f"the ids in {quoted(owners.name)}")
+    nameless = ids.unknown[owners.codes] | (not spec.patient)
+    keys, others = ids.keys, None
+    if nameless[rows].any():
+        others = stand_ins() if spec.patient else owners
+        keys = ["" if unknown else key for key, unknown in zip(keys, ids.unknown, strict=True)]
+        if spec.patient:
+            own = others.spread([f"{others.name} {v}" for v in others.values], np.str_)[rows]
+            patients = replace(patients, ids=np.where(nameless[rows], own, patients.ids))
+
+    def draw(among: NDArray[np.bool_], shares: tuple[float, ...]) -> NDArray[np.int8]:
+        """Drawn before any filter, so that no label or `where` moves a patient."""
+        splits = np.zeros(len(table), np.int8)
+        named = among & ~nameless
+        used, codes = np.unique(owners.codes[named], return_inverse=True)
+        splits[named] = draw_splits([keys[i] for i in used.tolist()], shares, spec.split_seed)[
+            codes
+        ]
+        if others is not None:
+            rest = among & nameless
+            if features is None:
+                marks = others.spread(id_keys(others.values), object)[rest].tolist()
+            else:  # row numbers would tie the split to the order of the rows
+                marks = [
+                    hashlib.sha256(features[r].tobytes()).hexdigest() for r in np.flatnonzero(rest)
+                ]
+            splits[rest] = draw_splits(marks, shares, spec.split_seed)
+        return splits[rows]
+
+    if not spec.split:
+        return draw(np.ones(len(table), bool), spec.split_shares), patients
+    column = table[spec.split]
+    splits = parse_splits(column.take(rows))
+    given = column.spread([SPLIT_WORDS.get(value_key(v), -1) for v in column.values], np.int8)
+    if to_train and TRAIN in splits and TEST in splits and VALIDATION not in given:
+        shares = spec.split_shares[:2]
+        splits = np.where(splits == TRAIN, draw(given == TRAIN, (*shares, 0)), splits)
+        drawn = counted(int((splits == VALIDATION).sum()), "row")
         selection.warnings.append(
-            "There is no `patient` key, so each row counts as a patient. If patients have several "
-            "rows, the test figures will be inflated: name the column."
+            f"The split has no validation rows, so {drawn} "
+            f"of {shares[1] / sum(shares):.0%} of the training patients serve instead; test is as "
+            "given. The first two numbers of split_shares change that share."
         )
-    if spec.split:
-        splits = parse_splits(table[spec.split].take(rows))
-    elif features is not None and not spec.patient:
-        # Row numbers would tie the split to the order of the rows.
-        digests = [hashlib.sha256(row.tobytes()).hexdigest() for row in features]
-        splits = draw_splits(digests, spec.split_shares)[rows]
-    else:
-        # Drawn before any filter, so that no label or `where` moves a patient to another split.
-        drawn = draw_splits(id_keys(owners.values), spec.split_shares)
-        splits = drawn[owners.codes[rows]]
-    if targets:
-        check_no_leak(patients, splits, owners.title, "patient" if spec.patient else "image")
+    elif to_train and spec.split_seed:
+        raise InputError(
+            f"split_seed draws a split, but {column.title} already fixes it. To draw a new one by "
+            "patient, write split = false in the dataset file; otherwise remove split_seed."
+        )
     return splits, patients
 
 
-def check_repeated_images(
-    selection: Selection, names: list[str], stamps: tuple[str, ...], splits: NDArray[np.int8]
-) -> None:
-    """Refuse a file that is in two splits, and warn of repeats and of copies."""
-    if len(set(names)) < len(names):
-        column = TextColumn.of(
-            "image", selection.table.path, names, selection.table.rows[: len(names)]
+def _parse_groups(name: str, entry: AttributeSpec, spec: DatasetFile, table: SourceTable) -> Groups:
+    if entry.born and entry.at:
+        columns = ages_between(table[entry.born], table[entry.at], entry.day_first)
+    else:
+        columns = [table[entry.column or name]]
+    literal = find_columns(columns[0].name, spec.as_written)
+    first, *others = (
+        parse_attribute(
+            name,
+            column,
+            bins=entry.bins,
+            groups=entry.groups,
+            missing=entry.missing,
+            keep=[v for v in column.values if v.strip()] if literal else entry.keep,
+            limits=entry.range,
         )
-        files = Patients(column.codes.astype(np.int64), np.array(names))
-        check_no_leak(files, splits, str(selection.table.path), "image")
-        repeated = [name for name, n in zip(column.values, column.counts(), strict=True) if n > 1]
-        selection.warnings.append(
-            f"{counted(len(repeated), 'image')} in more than one row: {listed(repeated, 3)}."
-        )
-    first: dict[str, int] = {}
-    copies = [
-        (names[first[stamp]], names[row])
-        for row, stamp in enumerate(stamps)
-        if ":" not in stamp and splits[first.setdefault(stamp, row)] != splits[row]
-    ]
-    if copies:
-        selection.warnings.append(
-            f"{counted(len(copies), 'image')} with an identical copy in another split, such as "
-            f"{quoted(copies[0][0])} and {quoted(copies[0][1])}."
-        )
+        for column in columns
+    )
+    for other in others:
+        ours, theirs = (np.array([*found.names, ""])[found.codes] for found in (first, other))
+        if (moved := ours != theirs).any():
+            row = int(moved.argmax())
+            born, at = (quoted(table[column].text()[row]) for column in entry.columns)
+            raise InputError(
+                f"{table.path}, row {table.rows[row]}: the age group from {born} to {at} depends "
+                "on whether the day or the month comes first "
+                f"({counted(int(moved.sum()), 'such row')}). "
+                f"Add day_first = true or day_first = false to the attribute {quoted(name)}."
+            )
+    return first
 
 
 def parse_truth(
     selection: Selection, spec: DatasetFile, labels: NDArray[np.float32], patients: Patients
 ) -> Truth:
     rows = np.flatnonzero(selection.kept)
+    table = selection.table
+    wanted = [table[name] for entry in spec.attributes.values() for name in entry.columns]
+    table = replace(table, columns={column.name: column for column in wanted}, floats={}).take(rows)
     parsed = {
-        name: parse_attribute(
-            name,
-            selection.table[entry.column].take(rows),
-            bins=entry.bins,
-            groups=entry.groups,
-            missing=entry.missing,
-            limits=entry.range,
-        )
+        name: _parse_groups(name, entry, spec, table)
         for name, entry in spec.attributes.items()
-        if entry.column is not None
+        if entry.columns
     }
     attributes = []
     codes = np.empty((len(rows), len(spec.attributes)), np.int16)
@@ -135,6 +191,8 @@ def parse_truth(
         parts = entry.intersect
         groups = intersect(name, [parsed[part] for part in parts]) if parts else parsed[name]
         selection.warnings += groups.warnings
+        if groups.unknown_codes:
+            selection.corrections.append(f"the codes for unknown in {quoted(name)}")
         if len(groups.names) < 2:
             selection.warnings.append(
                 f"Attribute {quoted(name)} has {counted(len(groups.names), 'group')}, "

@@ -18,9 +18,10 @@ def count_rows(truth: Truth, splits: NDArray[np.int8]) -> tuple[Count, ...]:
     return tuple(counts)
 
 
-def check_trainable(counts: tuple[Count, ...], source: str) -> list[str]:
+def check_trainable(counts: tuple[Count, ...], source: str, external: bool = False) -> list[str]:
     """Refuse what no run could finish, and return warnings about the rest."""
     warnings = []
+    counts = tuple(count for count in counts if count.split == "test" or not external)
     whole = [count for count in counts if count.attribute is None]
     for count in whole:
         if not count.rows:

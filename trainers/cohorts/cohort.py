@@ -1,6 +1,6 @@
 """The cohort: what every format yields and every run trains on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -36,6 +36,15 @@ class Cohort:
     defaults: Mapping[str, Value]
     """Training settings from the dataset file and its format."""
     summary: CohortSummary
+    sources: tuple[str, ...] = ()
+    """The dataset file, and the tables, arrays and weights that it names, as absolute paths."""
+
+    def input_files(self) -> Iterator[str]:
+        """The sources, and then the images' files."""
+        from trainers.images.stacks import file_of
+
+        yield from self.sources
+        yield from map(file_of, self.images.paths if self.images else ())
 
     def rows(self, split: Split) -> NDArray[np.intp]:
         return np.flatnonzero(self.splits == SPLITS.index(split))

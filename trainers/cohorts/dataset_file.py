@@ -23,16 +23,26 @@ class LabelSpec(Struct, frozen=True, kw_only=True):
     separator: str | None = None
     uncertain: Policy | None = None
     blank: Policy | None = None
+    missing: tuple[Cell, ...] = ()
 
 
 class AttributeSpec(Struct, frozen=True, kw_only=True):
     column: str | None = None
+    born: str | None = None
+    at: str | None = None
+    """With `born`, the columns of dates whose difference is an age."""
+    day_first: bool | None = None
     intersect: tuple[str, ...] | None = None
     bins: tuple[float, ...] | None = None
     groups: dict[str, tuple[Cell, ...]] | None = None
     missing: tuple[Cell, ...] = ()
+    keep: tuple[Cell, ...] = ()
     range: tuple[float, float] | None = None
     evaluation_only: bool = False
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in (self.column, self.born, self.at) if name]
 
 
 class Condition(Struct, frozen=True, kw_only=True):
@@ -57,7 +67,7 @@ class DatasetFile(Struct, frozen=True, kw_only=True):
     format: str | None = None
     root: str = "."
     options: dict[str, Cell] = {}
-    table: str | None = None
+    table: str | tuple[str, ...] | dict[str, str] | None = None
     encoding: str | None = None
     sheet: str | None = None
     join: tuple[JoinSpec, ...] = ()
@@ -67,17 +77,29 @@ class DatasetFile(Struct, frozen=True, kw_only=True):
     image_range: tuple[float, float] | None = None
     skip_missing_images: bool = False
     skip_bad_images: bool = False
+    one_row_per_image: bool = False
     features: tuple[str, ...] | None = None
     patient: str | None = None
+    patient_missing: tuple[Cell, ...] = ()
+    as_written: tuple[str, ...] = ()
     split: str | None = None
+    split_seed: int = 0
     split_shares: tuple[float, float, float] = (60, 10, 30)
     labels: dict[str, LabelSpec] = {}
     attributes: dict[str, AttributeSpec] = {}
     train: dict[str, Cell] = {}
 
+    @property
+    def tables(self) -> list[tuple[str, str]]:
+        """Each table's name, as the column `table` has it, and its path."""
+        if isinstance(self.table, dict):
+            return list(self.table.items())
+        paths = (self.table,) if isinstance(self.table, str) else self.table or ()
+        return [(Path(path).name.partition(".")[0], path) for path in paths]
+
 
 _LISTS = {"positive", "negative", "missing", "bins", "keep", "exclude", "on", "other_on"}
-_LISTS |= {"features", "join"}
+_LISTS |= {"features", "join", "patient_missing", "as_written"}
 
 
 def read_keys(path: Path) -> dict[str, Any]:
@@ -110,8 +132,10 @@ def _overlay(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
     keys = {**defaults, **given}
     if "features" in given and "image" not in given:
         keys.pop("image", None)
-    if "split_shares" in given and "split" not in given:
+    if ("split_shares" in given or given.get("split_seed")) and "split" not in given:
         keys.pop("split", None)
+    if "image_range" not in given and keys.get("image_key") != defaults.get("image_key"):
+        keys.pop("image_range", None)  # it was meant for another array
     for section in ("attributes", "where", "train", "options"):
         if section in defaults and isinstance(given.get(section), dict):
             keys[section] = {**defaults[section], **given[section]}
@@ -124,7 +148,7 @@ def _overlay(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
                 continue
             if section != "where" and isinstance(entry, dict) and name in known:
                 same = entry.get("column", known[name]["column"]) == known[name]["column"]
-                if same and "intersect" not in entry:
+                if same and not entry.keys() & {"intersect", "born"}:
                     rivals = {"bins", "groups"} if entry.keys() & {"bins", "groups"} else set()
                     entry = {k: v for k, v in known[name].items() if k not in rivals} | entry
             entries[name] = entry
@@ -158,7 +182,7 @@ def _with_column(name: str, entry: object) -> object:
         return {"column": entry}
     if isinstance(entry, dict) and isinstance(entry.get("groups"), dict):
         entry = {**entry, "groups": {k: _as_list(v) for k, v in entry["groups"].items()}}
-    if isinstance(entry, dict) and "intersect" not in entry:
+    if isinstance(entry, dict) and not entry.keys() & {"intersect", "born", "at"}:
         return {"column": name, **entry}
     return entry
 
@@ -190,13 +214,17 @@ def _convert(entry: object, kind: type[S], place: str) -> S:
 
 
 def _check(spec: DatasetFile) -> None:
-    if spec.format is None and spec.table is None:
+    if spec.format is None and not spec.table:
         raise InputError('it needs table = "FILE", or `format` and `root` for a known cohort.')
     if bool(spec.image) == bool(spec.features):
         raise InputError(
             'it needs either image = "images/{column}.png" or features = ["column", ...], '
             "above the first [section], and not both."
         )
+    if spec.one_row_per_image and not spec.image:
+        raise InputError("one_row_per_image needs `image`, which says whose rows to merge.")
+    if not 0 <= spec.split_seed < 2**63:
+        raise InputError("split_seed must be a whole number from 0.")
     if spec.image_range and not -1e300 < spec.image_range[0] < spec.image_range[1] < 1e300:
         raise InputError("image_range must be [low, high], such as [0, 4095].")
     if not all(0 < share < 1e300 for share in spec.split_shares):
@@ -204,11 +232,17 @@ def _check(spec: DatasetFile) -> None:
     if not all(name.strip() for name in (spec.name, *spec.labels, *spec.attributes)):
         raise InputError("a name is empty. Give the cohort, and each label and attribute, a name.")
     for name, label in spec.labels.items():
-        if label.positive == () or ((label.negative or label.separator) and not label.positive):
+        if label.positive == () or (label.separator and not (label.positive or label.negative)):
             raise InputError(f"label {quoted(name)} needs the values in `positive = [...]`.")
     for name, attribute in spec.attributes.items():
         if attribute.bins is not None and attribute.groups is not None:
             raise InputError(f"attribute {quoted(name)} has both bins and groups. Keep one.")
+        dates = attribute.born or attribute.at
+        if dates and (attribute.column or not (attribute.born and attribute.at and attribute.bins)):
+            raise InputError(
+                f"attribute {quoted(name)} needs both dates and bins, and no column, as in "
+                '{ born = "birth_date", at = "study_date", bins = [60] }.'
+            )
         if attribute.intersect is not None:
             _check_intersection(name, attribute, spec)
 

@@ -4,17 +4,18 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from trainers.cohorts.ages import band_as_number, in_years
 from trainers.errors import InputError
 from trainers.metrics.report import JOINT
 from trainers.sheets.columns import TextColumn
 from trainers.sheets.numbers import NumberParser
-from trainers.sheets.spelling import MISSING, listed, quoted, tidy, value_key
+from trainers.sheets.spelling import MISSING, listed, quoted, says_unknown, tidy, value_key
 from trainers.text import counted
 
 MAX_GROUPS = 64
@@ -24,9 +25,8 @@ AGE_RANGE = (0.0, 120.0)
 _SAME_GROUP = {"f": "female", "m": "male"}
 _NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _AGE_NAME = re.compile(r"(?<![a-z])(?:age|Age)(?![a-z])|(?<![A-Z])AGE(?![A-Z])|[a-z]Age(?![a-z])")
-_AGE_WITH_UNIT = re.compile(r"([0-9]+(?:[.,][0-9]+)?) ?(y|yrs?|years?|m|months?|w|weeks?|d|days?)")
-_AT_LEAST = re.compile(r"(?:>=?|≥) ?([0-9]+)|([0-9]+) ?\+")
-_PER_YEAR = {"y": 1, "m": 12, "w": 365.25 / 7, "d": 365.25}
+_NEGATIVE_CODE = re.compile(r"-(1|[789]|77+|88+|99+|99+[78])")
+_HIGH_CODE = re.compile(r"99+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class Groups:
     codes: NDArray[np.int16]
     """(rows,): an index into `names`, or -1 for a row in no group."""
     warnings: tuple[str, ...] = ()
+    unknown_codes: tuple[str, ...] = ()
+    """Values that were taken for "unknown" though they are not blank."""
 
 
 def parse_attribute(
@@ -44,16 +46,21 @@ def parse_attribute(
     bins: Sequence[float] | None = None,
     groups: Mapping[str, Sequence[object]] | None = None,
     missing: Sequence[object] = (),
+    keep: Sequence[object] = (),
     limits: tuple[float, float] | None = None,
 ) -> Groups:
     """Binned groups come in bin order and others sorted. A group without rows is left out.
 
     A number outside `limits` is in no group. An attribute or column called age has AGE_RANGE.
+    So is a value that means unknown, unless `keep` lists it.
     """
     check_attribute_name(name)
-    absent = MISSING | set(map(group_key, missing))
     is_age = bool(_AGE_NAME.search(name) or _AGE_NAME.search(column.name))
     limits = limits or (AGE_RANGE if is_age else (-math.inf, math.inf))
+    stated, kept = MISSING | set(map(group_key, missing)), set(map(group_key, keep))
+    keys = {group_key(value) for value in column.values} - stated
+    unknown = set() if groups is not None else _unknown_codes(keys, is_age) - kept
+    absent = (stated | unknown) - kept
     if bins is not None:
         names, codes = _binned(column, bins, absent, limits, is_age)
     elif groups is not None:
@@ -71,7 +78,32 @@ def parse_attribute(
             f"Attribute {quoted(name)}: {counted(left.total(), 'row')} in no group "
             f"({listed(examples, 6)})."
         )
-    return _without_empty(name, names, column.spread(codes, np.int64), notes)
+    taken = tuple(value for value in left if group_key(value) in unknown)
+    if taken:
+        notes[0] += (
+            f" {listed(taken, 6)} was taken to mean unknown. To make it a group, add "
+            f'keep = ["{taken[0]}"] to the attribute, or use --keep in an audit.'
+        )
+    found = _without_empty(name, names, column.spread(codes, np.int64), notes)
+    return replace(found, unknown_codes=taken)
+
+
+def _unknown_codes(keys: set[str], is_age: bool) -> set[str]:
+    """Words for no answer, and numbers such as -1 and 999 that lie apart from all the others."""
+    numbers = {key: float(key) for key in keys if _NUMBER.fullmatch(key)}
+    codes = {key for key in keys - numbers.keys() if says_unknown(key)}
+    if keys & {"female", "male"}:
+        codes |= keys & {"u", "none"}
+    if is_age:  # its range sees to the numbers
+        return codes
+    low = set(filter(_NEGATIVE_CODE.fullmatch, numbers))
+    high = set(filter(_HIGH_CODE.fullmatch, numbers))
+    others = [numbers[key] for key in numbers.keys() - low - high]
+    if keys - codes - low - high:
+        is_scale = any(number < 0 for number in others) or keys - codes == {"-1", "1"}
+        codes |= {key for key in low if not is_scale or numbers[key] < 4 * min(-1, *others)}
+        codes |= {key for key in high if numbers[key] > 4 * max(others, default=0)}
+    return codes
 
 
 def intersect(name: str, parts: Sequence[Groups]) -> Groups:
@@ -120,26 +152,14 @@ def _binned(
             f"The bins for {column.title} must be rising numbers, such as 36, 50, 65, "
             f"not {list(bins)}."
         )
-    cells = [
-        "" if value_key(cell) in absent else _in_years(cell, bins[-1]) if is_age else cell
-        for cell in column.values
-    ]
+    cells = ["" if group_key(cell) in absent else cell for cell in column.values]
+    cells = band_as_number(list(map(in_years, cells)) if is_age else cells, bins, column.place)
     parser = NumberParser("Correct it, or in a dataset file list it in `missing = [...]`.")
     numbers = parser.parse(cells, column.place)
     parser.finish()
     possible = np.isfinite(numbers) & (numbers >= limits[0]) & (numbers <= limits[1])
     codes = np.where(possible, np.searchsorted(bins, numbers, side="right"), -1)
     return bin_names(bins), codes.tolist()
-
-
-def _in_years(cell: str, last_edge: float) -> str:
-    text = tidy(cell).casefold()
-    if age := _AGE_WITH_UNIT.fullmatch(text):
-        return repr(float(age[1].replace(",", ".")) / _PER_YEAR[age[2][0]])
-    # De-identified sheets write `>89`, whose group is certain only if it is the last.
-    if (bound := _AT_LEAST.fullmatch(text)) and int(bound[1] or bound[2]) >= last_edge:
-        return bound[1] or bound[2]
-    return cell
 
 
 def _mapped(

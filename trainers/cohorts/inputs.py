@@ -1,7 +1,5 @@
 """What the model sees of each row: an image file, or a vector of features."""
 
-import os
-import re
 from pathlib import Path
 from typing import Literal
 
@@ -9,37 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trainers.cohorts.dataset_file import DatasetFile
+from trainers.cohorts.image_paths import absolute_paths, resolve_path
 from trainers.cohorts.selection import Selection
 from trainers.errors import InputError
 from trainers.images.image_set import Decoding, ImageSet
-from trainers.images.survey import ABSENT, Progress, describe_problems, survey_images
+from trainers.images.survey import ABSENT, Progress, Survey, describe_problems, survey_images
 from trainers.sheets.columns import SourceTable, expand_pattern, find_columns, match_column
 from trainers.sheets.spelling import listed, name_key, quoted
 from trainers.text import counted
 
 ImageCheck = Literal["usual", "decode", "none"]
 """`decode` reads every image however large the cohort; `none` is only for counting a table."""
-
-_FIELD = re.compile(r"\{([^{}]+)\}")
-
-
-def resolve_path(folder: Path, name: str) -> Path:
-    return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (this never raises)
-
-
-def image_template(image: str) -> list[str]:
-    """Text and column names in turn. An `image` without braces is a column of paths."""
-    return _FIELD.split(image) if _FIELD.search(image) else ["", image, ""]
-
-
-def image_names(table: SourceTable, image: str, rows: NDArray[np.intp]) -> list[str]:
-    """These rows' images, as the dataset file spells it."""
-    parts = image_template(image)
-    names = np.full(len(rows), parts[0], object)
-    for column, text in zip(parts[1::2], parts[2::2], strict=True):
-        cells = table[column].take(rows)
-        names += cells.spread([value.strip() + text for value in cells.values], object)
-    return [name.replace("\\", "/") for name in names]
 
 
 def find_images(
@@ -49,18 +27,14 @@ def find_images(
     names: list[str],
     progress: Progress | None,
     check: ImageCheck,
-) -> ImageSet:
+) -> Survey:
     """Check the images of the rows still kept, and leave out the faulty ones if that is allowed."""
     rows = np.flatnonzero(selection.kept)
-    folder = f"{root}/"
-    paths = [
-        os.path.expanduser(name) if name.startswith(("/", "~/")) else folder + name  # noqa: PTH111
-        for name in names
-    ]
+    paths = absolute_paths(root, names)
     decoding = Decoding(spec.image_key, spec.image_range)
     if check == "none":
         selection.warnings.append("The images were not looked for, so all count as present.")
-        return ImageSet(tuple(paths), "unchecked", (), decoding)
+        return Survey(ImageSet(tuple(paths), "unchecked", (), decoding), {}, [])
     thorough = check == "decode" or spec.skip_bad_images
     survey = survey_images(paths, decoding, progress, thorough=thorough)
     absent = [i for i, problem in survey.problems.items() if problem == ABSENT]
@@ -73,9 +47,10 @@ def find_images(
             continue
         problems = describe_problems([(paths[i], survey.problems[i]) for i in faulty])
         if len(faulty) == len(paths):
+            advice = f"Check `image` in the dataset file; its paths start from {root}. " * (not bad)
             raise InputError(
                 f"None of the images of {selection.table.path} can be used:\n{problems}\n"
-                f"Check `image` in the dataset file; its paths start from {root}. "
+                f"{advice}"
                 "To count the table alone, run `wgeo data check --no-images`."
             )
         if not (allowed or spec.skip_bad_images):
@@ -94,7 +69,7 @@ def find_images(
             f"{listed((names[i] for i in faulty), 3)}."
         )
     selection.warnings += survey.warnings
-    return survey.usable
+    return survey
 
 
 def feature_file(spec: DatasetFile) -> str | None:

@@ -1,19 +1,21 @@
 """Joining tables and leaving rows out, with a count of what each rule removed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import repeat
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trainers.cohorts.dataset_file import Condition
+from trainers.cohorts.dataset_file import Condition, JoinSpec
 from trainers.cohorts.groups import group_key
-from trainers.cohorts.splits import id_keys
+from trainers.cohorts.splits import whole_ids
 from trainers.cohorts.summary import Filter
 from trainers.errors import InputError
-from trainers.sheets.columns import SourceTable, TextColumn, find_columns
-from trainers.sheets.spelling import MISSING, listed, quoted
+from trainers.sheets.columns import SourceTable, TextColumn, find_columns, match_column
+from trainers.sheets.spelling import MISSING, listed, quoted, says_unknown
+from trainers.sheets.table import TableSource, read_table
 from trainers.text import counted
 
 
@@ -25,9 +27,22 @@ class Selection:
     kept: NDArray[np.bool_] = field(init=False)
     filters: list[Filter] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
+    """Every table that was read."""
+    corrections: list[str] = field(default_factory=list)
+    """What the first release misread here, so that its runs have another fingerprint."""
 
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.table), bool)
+        self.files = self.files or [self.table.path]
+
+    def rows(self) -> SourceTable:
+        return self.table if self.kept.all() else self.table.take(np.flatnonzero(self.kept))
+
+    def notes(self) -> list[str]:
+        """Every warning, and what each filter removed."""
+        left_out = [f"Left out {counted(f.removed, 'row')} where {f.reason}." for f in self.filters]
+        return [*self.table.warnings, *self.warnings, *left_out]
 
     def keep(self, wanted: NDArray[np.bool_], reason: str) -> None:
         """`wanted` covers all the table's rows; `reason` describes those that go."""
@@ -73,6 +88,25 @@ class Selection:
             reason = f"{name} is over {condition.max:g} or missing"
             self.keep(self.table.numbers(name) <= condition.max, reason)
 
+    def join_file(
+        self, path: Path, join: JoinSpec, columns: Sequence[str], numbers: Sequence[str]
+    ) -> None:
+        """Add whichever of these columns the table at `path` has."""
+        keys = join.other_on or join.on
+        other = read_table(
+            path,
+            keys,
+            optional=columns,
+            optional_numbers=numbers,
+            encoding=join.encoding,
+            sheet=join.sheet,
+        )
+        if unmatched := int((~self.join(other, join.on, keys)).sum()):
+            self.warnings.append(
+                f"{other.path.name} has no match for {counted(unmatched, 'row')}, "
+                "whose cells from it are blank."
+            )
+
     def join(
         self, other: SourceTable, on: Sequence[str], other_on: Sequence[str] | None = None
     ) -> NDArray[np.bool_]:
@@ -92,25 +126,89 @@ class Selection:
         # The key is not repeated, but a key with another name is a column like any other.
         fresh = {n: c for n, c in other.columns.items() if c not in theirs or n not in self.table}
         added = replace(other, columns=fresh).take(matches)
-        for name in (*added.columns, *added.floats):
-            if name in self.table:
+        twins = [name for name in (*added.columns, *added.floats) if name in self.table]
+        for name in twins:
+            if (differs := _differ(self.table, added, name) & (matches >= 0)).any():
                 raise InputError(
-                    f"{self.table.path} and {other.path} both have a column {quoted(name)}. "
+                    f"{self.table.path} and {other.path} both have a column {quoted(name)}, and "
+                    f"they differ in row {self.table.rows[differs.argmax()]} of the first. "
                     "Rename one, or add it to the join's key."
                 )
+        self.files.append(other.path)
         header = [h for h in other.header if not find_columns(h, self.table.header)]
         self.table = replace(
             self.table,
             header=(*self.table.header, *header),
-            columns={**self.table.columns, **added.columns},
-            floats={**self.table.floats, **added.floats},
+            columns={
+                **self.table.columns,
+                **{n: c for n, c in added.columns.items() if n not in twins},
+            },
+            floats={
+                **self.table.floats,
+                **{n: c for n, c in added.floats.items() if n not in twins},
+            },
             warnings=self.table.warnings + other.warnings,
         )
         return matches >= 0
 
 
+def select_rows(
+    table: TableSource,
+    columns: Sequence[str],
+    *,
+    numbers: Sequence[str] = (),
+    joins: Sequence[JoinSpec] = (),
+    where: Mapping[str, Condition] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Selection:
+    """What a dataset file's `table`, `join` and `where` do, for a table that has no such file."""
+    text = [*columns, *(where or ()), *(name for join in joins for name in join.on)]
+    selection = Selection(
+        read_table(
+            table, (), optional=text, optional_numbers=numbers, encoding=encoding, sheet=sheet
+        )
+    )
+    for join in joins:
+        selection.join_file(Path(join.table).expanduser(), join, text, numbers)
+    found = selection.table
+    for name in (*columns, *numbers):
+        match_column(name, list({**found.columns, **found.floats}), found.path, found.header)
+    for name, condition in (where or {}).items():
+        selection.where(name, condition)
+    return selection
+
+
+def agreed(column: TextColumn, owners: NDArray[np.integer]) -> tuple[TextColumn, NDArray[np.intp]]:
+    """In each row the one value that its owner's rows have, and the owners that have several.
+
+    Blank cells do not count, and an owner with several values gets a blank.
+    """
+    keys = [group_key(value) for value in column.values]
+    firsts: dict[str, int] = {}
+    kinds = [-1 if says_unknown(key) else firsts.setdefault(key, i) for i, key in enumerate(keys)]
+    cells = column.spread(kinds, np.intp)
+    known = np.flatnonzero(cells >= 0)
+    source = np.empty(int(owners.max()) + 1, np.intp)
+    source[owners] = np.arange(len(owners))
+    source[owners[known]] = known
+    several = np.unique(owners[known][cells[known] != cells[source[owners[known]]]])
+    source[several] = -1
+    return replace(column.take(source[owners]), rows=column.rows), several.astype(np.intp)
+
+
+def _differ(ours: SourceTable, theirs: SourceTable, name: str) -> NDArray[np.bool_]:
+    if find_columns(name, list(theirs.floats)):
+        return ~np.isclose(ours.numbers(name), theirs.numbers(name), 0, 0, equal_nan=True)
+    one, other = (
+        column.spread([group_key(value) for value in column.values], object)
+        for column in (ours[name], theirs[name])
+    )
+    return np.asarray(one != other)
+
+
 def _row_keys(columns: Sequence[TextColumn]) -> list[str]:
-    parts = [c.spread(id_keys(c.values), object).tolist() for c in columns]
+    parts = [c.spread(whole_ids(c), object).tolist() for c in columns]
     return parts[0] if len(parts) == 1 else list(map("\t".join, zip(*parts, strict=True)))
 
 
@@ -130,7 +228,8 @@ def _index(table: SourceTable, keys: list[str], key_names: set[str]) -> dict[str
             raise InputError(
                 f"{table.path}: rows {table.rows[rows[0]]} and {table.rows[last[rows[0]]]} have "
                 f"the same key, {quoted(keys[rows[0]])}, and different values "
-                f"({counted(len(rows), 'such row')}). A joined table needs one row for each key."
+                f"({counted(len(rows), 'such row')}). A joined table needs one row for each key; "
+                "one with a row for each box goes in `table`, with one_row_per_image = true."
             )
     for key in MISSING:
         index.pop(key, None)

@@ -22,6 +22,7 @@ class _Description(Struct, frozen=True):
     images: ImageSet | None
     feature_names: tuple[str, ...]
     defaults: dict[str, Value]
+    sources: tuple[str, ...] = ()
 
 
 def save_cohort(cohort: Cohort, folder: Path) -> None:
@@ -46,6 +47,7 @@ def save_cohort(cohort: Cohort, folder: Path) -> None:
         cohort.images,
         cohort.feature_names,
         dict(cohort.defaults),
+        cohort.sources,
     )
     write_bytes(folder / "cohort.json", msgspec.json.encode(description))
     write_json(
@@ -85,6 +87,7 @@ def open_cohort(folder: Path) -> Cohort:
                 feature_names=about.feature_names,
                 defaults=about.defaults,
                 summary=summary,
+                sources=about.sources,
             )
     except (OSError, ValueError, KeyError, EOFError, BadZipFile, msgspec.DecodeError) as error:
         raise WgeoError(

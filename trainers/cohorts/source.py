@@ -7,16 +7,17 @@ from typing import Any
 from msgspec.structs import replace
 
 from trainers.cohorts.dataset_file import DatasetFile, parse_dataset_file, read_keys
-from trainers.cohorts.formats.format import Format, Source
+from trainers.cohorts.file_columns import add_file_columns
+from trainers.cohorts.formats.format import FILE_COLUMN, Format, Source
 from trainers.cohorts.formats.known import FORMATS
-from trainers.cohorts.inputs import feature_file, image_template, resolve_path
+from trainers.cohorts.image_paths import image_template, resolve_path, template_columns
+from trainers.cohorts.inputs import feature_file
 from trainers.cohorts.selection import Selection
+from trainers.cohorts.splits import split_in_name
 from trainers.errors import InputError, did_you_mean
 from trainers.images.survey import Progress
 from trainers.sheets.columns import SourceTable
 from trainers.sheets.spelling import listed, name_key, quoted
-from trainers.sheets.table import read_table
-from trainers.text import counted
 
 
 def dataset_path(path: Path) -> Path:
@@ -33,10 +34,12 @@ def read_dataset_file(path: Path) -> DatasetFile:
 
 
 def open_dataset(
-    path: Path, targets: bool, progress: Progress | None
+    path: Path, targets: bool, progress: Progress | None, external: bool = False
 ) -> tuple[DatasetFile, Format | None, Path, Selection]:
     """The file's keys, its format, the folder that its paths start from, and its rows."""
     given = read_keys(path)
+    if external:
+        given["split"] = False
     known = _format(path, given)
     spec = parse_dataset_file(path, given, known.defaults if known else {})
     _check(path, spec, known, targets)
@@ -45,24 +48,14 @@ def open_dataset(
         raise InputError(f"{path}: `root` is {root}, which is not a folder. Correct it.")
     numbers = () if feature_file(spec) else spec.features or ()
     source = Source(spec, root, _columns(spec), numbers, progress)
-    selection = known.read(source) if known else Selection(source.read(source.main_table()))
+    selection = known.read(source) if known else source.main()
     for join in spec.join:
-        keys = join.other_on or join.on
-        other = read_table(
-            resolve_path(root, join.table),
-            keys,
-            optional=source.columns,
-            optional_numbers=numbers,
-            encoding=join.encoding,
-            sheet=join.sheet,
-        )
-        if unmatched := int((~selection.join(other, join.on, keys)).sum()):
-            selection.warnings.append(
-                f"{other.path.name} has no match for {counted(unmatched, 'row')}, "
-                "whose cells from it are blank."
-            )
+        selection.join_file(resolve_path(root, join.table), join, source.columns, numbers)
+    add_file_columns(selection, spec, root, source.columns, progress)
     if known and (absent := [name for name in known.optional if name not in selection.table]):
         spec = parse_dataset_file(path, given, _without(known.defaults, absent))
+    if len(spec.tables) > 1 and "split" not in given and not spec.split:
+        spec = _split_by_table(path, spec, selection, targets)
     if not targets:
         spec = _without_absent_targets(spec, selection)
     for name, condition in spec.where.items():
@@ -70,6 +63,26 @@ def open_dataset(
     if known and targets:
         known.refine(selection, spec)
     return spec, known, root, selection
+
+
+def _split_by_table(
+    path: Path, spec: DatasetFile, selection: Selection, targets: bool
+) -> DatasetFile:
+    """With the split that each table's name gives, if they give any."""
+    splits = [split_in_name(name) or split_in_name(file) for name, file in spec.tables]
+    if not any(splits) or not (targets or all(splits)):
+        return spec
+    if not all(splits):
+        raise InputError(
+            f"{path}: the name {quoted(spec.tables[splits.index(None)][1])} gives no split, though "
+            'another does. Name each, as in table = { train = "a.csv", test = "b.csv" }, or add '
+            "split = false to divide the patients anew."
+        )
+    column = selection.table[FILE_COLUMN].mapped(
+        "split, by the tables' names", lambda i: splits[int(i)] or ""
+    )
+    selection.table = selection.table.adding(column)
+    return replace(spec, split=column.name)
 
 
 def _without(defaults: Mapping[str, Any], names: list[str]) -> dict[str, Any]:
@@ -116,10 +129,12 @@ def _check(path: Path, spec: DatasetFile, known: Format | None, targets: bool) -
 
 def _columns(spec: DatasetFile) -> tuple[str, ...]:
     names = [spec.patient, spec.split, *spec.where]
-    names += image_template(spec.image)[1::2] if spec.image else []
+    names += template_columns(image_template(spec.image)) if spec.image else []
     names += [label.column for label in spec.labels.values()]
-    names += [attribute.column for attribute in spec.attributes.values()]
+    names += [name for attribute in spec.attributes.values() for name in attribute.columns]
     names += [name for join in spec.join for name in join.on]
+    templates = [spec.image_key or "", *(n for n in names if n and n.startswith("npz:"))]
+    names += [name for template in templates for name in template_columns(template)]
     return tuple(dict.fromkeys(name for name in names if name))
 
 
@@ -132,7 +147,7 @@ def _without_absent_targets(spec: DatasetFile, selection: Selection) -> DatasetF
             selection.warnings.append(f"{table.path.name} has no column {quoted(column)}.")
         return not column or column in table
 
-    plain = {name: a for name, a in spec.attributes.items() if has(a.column)}
+    plain = {name: a for name, a in spec.attributes.items() if all(map(has, a.columns))}
     return replace(
         spec,
         labels={name: label for name, label in spec.labels.items() if has(label.column)},

@@ -44,13 +44,31 @@ def decode_image(file: IO[bytes], size: int, decoding: Decoding) -> Decoded:
     return Decoded(grey if (pixels == grey).all() else pixels, stretched)
 
 
-def read_array(file: IO[bytes]) -> NDArray[Any]:
-    """An `.npy` stream, judged by its header before any of it is loaded."""
+def array_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """An `.npy` stream's shape, whether it is in Fortran order, and its type."""
     first = np.lib.format.read_magic(file) == (1, 0)
     read = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read(file)
+    shape, fortran, dtype = read(file)
     if dtype.hasobject:
         raise BadImage("holds pickled objects, which are never loaded; save plain arrays")
+    return shape, fortran, dtype
+
+
+def member_name(archive: ZipFile, key: str | None) -> str:
+    keys = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    if key is None and len(keys) == 1:
+        key = keys[0]
+    if key not in keys:
+        raise BadImage(
+            f"holds the arrays {', '.join(keys[:12]) or '(none)'}; "
+            'name the image with image_key = "NAME" in the dataset file'
+        )
+    return f"{key}.npy"
+
+
+def read_array(file: IO[bytes]) -> NDArray[Any]:
+    """An `.npy` stream, judged by its header before any of it is loaded."""
+    shape = array_header(file)[0]
     channels = min(shape) if len(shape) == 3 and 0 < min(shape) <= 4 else 1
     check_pixel_count(int(np.prod(shape, dtype=object)) // channels)
     file.seek(0)
@@ -70,7 +88,8 @@ def _open(file: IO[bytes], size: int, decoding: Decoding) -> tuple[Image.Image, 
     if start.startswith(b"\x93NUMPY"):
         return _from_array(read_array(file), decoding.range)
     if start.startswith(b"PK\x03\x04"):
-        return _from_array(_archived_array(file, decoding.key), decoding.range)
+        with ZipFile(file) as archive, archive.open(member_name(archive, decoding.key)) as member:
+            return _from_array(read_array(member), decoding.range)
     picture: Image.Image = Image.open(file, formats=_FORMATS)
     check_pixel_count(picture.width * picture.height)
     if picture.format != "MPO" and getattr(picture, "is_animated", False):
@@ -85,20 +104,6 @@ def _open(file: IO[bytes], size: int, decoding: Decoding) -> tuple[Image.Image, 
             picture = picture.convert("RGBA")
         picture = picture.convert("L" if picture.mode in ("1", "LA") else "RGB")
     return _from_array(np.asarray(picture), decoding.range) if decoding.range else (picture, False)
-
-
-def _archived_array(file: IO[bytes], key: str | None) -> NDArray[Any]:
-    with ZipFile(file) as archive:
-        keys = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-        if key is None and len(keys) == 1:
-            key = keys[0]
-        if key not in keys:
-            raise BadImage(
-                f"holds the arrays {', '.join(keys[:12]) or '(none)'}; "
-                'name the image with image_key = "NAME" in the dataset file'
-            )
-        with archive.open(f"{key}.npy") as member:
-            return read_array(member)
 
 
 def _from_array(

@@ -5,8 +5,9 @@ from typing import IO, Any
 import numpy as np
 import pydicom
 from numpy.typing import NDArray
+from pydicom.pixels.decoders.base import get_decoder
 from pydicom.pixels.processing import apply_color_lut, apply_modality_lut, apply_voi
-from pydicom.uid import ImplicitVRLittleEndian
+from pydicom.uid import ImplicitVRLittleEndian, JPEG2000TransferSyntaxes, JPEGExtended12Bit
 
 from trainers.images.limits import BadImage, check_pixel_count
 
@@ -23,13 +24,7 @@ def read_dicom(file: IO[bytes], limits: Limits | None) -> tuple[NDArray[Any], Li
         raise BadImage("has several frames; save the one to use")
     if "TransferSyntaxUID" not in data.file_meta:
         data.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian
-    try:
-        values = data.pixel_array
-    except (RuntimeError, NotImplementedError):
-        raise BadImage(
-            f"is damaged, or needs a decoder for {data.file_meta.TransferSyntaxUID.name}: "
-            "pip install python-gdcm"
-        ) from None
+    values = _pixels(data)
     if data.PhotometricInterpretation == "PALETTE COLOR":
         return apply_color_lut(values, data), limits
     if values.ndim == 3:
@@ -43,6 +38,29 @@ def read_dicom(file: IO[bytes], limits: Limits | None) -> tuple[NDArray[Any], Li
     # Mirrored before any rounding, so that a MONOCHROME1 file equals its MONOCHROME2 twin.
     inverted = data.PhotometricInterpretation == "MONOCHROME1"
     return high - values if inverted else values - low, (0, high - low)
+
+
+def _pixels(data: pydicom.Dataset) -> NDArray[Any]:
+    syntax = data.file_meta.TransferSyntaxUID
+    try:
+        plugins = set(get_decoder(syntax).available_plugins)
+    except NotImplementedError:
+        raise BadImage(
+            f"is stored as {syntax.name}, which no decoder reads; export it uncompressed"
+        ) from None
+    if syntax == JPEGExtended12Bit and data.get("BitsStored", 8) > 8:
+        plugins &= {"pylibjpeg"}  # the others read this syntax at 8 bits only
+    try:
+        return data.pixel_array
+    except (RuntimeError, NotImplementedError) as error:
+        if not syntax.is_compressed or plugins & {"pylibjpeg", "pydicom"}:
+            reason = " ".join(str(error).split())[-200:]
+            raise BadImage(f"has pixels that cannot be decoded ({reason})") from None
+        plugin = "openjpeg" if syntax in JPEG2000TransferSyntaxes else "libjpeg"
+        raise BadImage(
+            f"needs a decoder for {syntax.name}: pip install pylibjpeg pylibjpeg-{plugin} "
+            "(the extra wgeo[dicom] has them all)"
+        ) from None
 
 
 def _window(data: pydicom.Dataset) -> Limits | None:

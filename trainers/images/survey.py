@@ -25,11 +25,14 @@ from trainers.images.decode import VERSION, Decoded, decode_image
 from trainers.images.image_set import Decoding, ImageSet
 from trainers.images.limits import BadImage
 from trainers.images.location import cache_folder, private_folder
+from trainers.images.stacks import file_of, open_image
 from trainers.text import counted, printable
 
 READ_BYTES = 1_000_000_000
 READ_FILES = 25_000
 """A cohort within both limits has its files read in full whenever they change."""
+LOOK = 16
+"""The side of the grey thumbnails by which copies are found."""
 ABSENT = "does not exist"
 CHANGED = "has changed since the cohort was read"
 
@@ -44,6 +47,8 @@ class Survey:
     problems: dict[int, str]
     """By position among the paths given."""
     warnings: list[str]
+    looks: Sequence[bytes] = ()
+    """The usable files' thumbnails, if they were decoded."""
 
 
 class _Verdict(Struct, frozen=True, array_like=True):
@@ -51,6 +56,7 @@ class _Verdict(Struct, frozen=True, array_like=True):
     digest: str
     problem: str = ""
     stretched: bool = False
+    look: bytes = b""
 
 
 def survey_images(
@@ -59,13 +65,15 @@ def survey_images(
     """`thorough` decodes the files of a large cohort too, which changes no stamp."""
     problems: dict[int, str] = {}
     stamps: dict[int, str] = {}
-    changed_at: dict[int, int] = {}
+    statuses: dict[str, os.stat_result] = {}
+    stacks: dict[str, int] = {}
     total = 0
     for index, path in enumerate(paths):
         if progress and index % 4096 == 4095:
             progress(index, len(paths))
         try:
-            status = os.stat(path)  # noqa: PTH116 (a Path for each row would double the time)
+            file = file_of(path) if "#" in path else path
+            status = os.stat(file)  # noqa: PTH116 (a Path for each row would double the time)
         except (FileNotFoundError, NotADirectoryError, ValueError):
             problems[index] = ABSENT
         except OSError as error:
@@ -76,13 +84,18 @@ def survey_images(
             elif not status.st_size:
                 problems[index] = "is empty"
             else:
-                stamps[index], changed_at[index] = _cheap_stamp(status), status.st_ctime_ns
-                total += status.st_size
-    warnings = []
+                stamps[index] = _cheap_stamp(status)
+                if thorough or len(stamps) <= READ_FILES:
+                    statuses[path] = status
+                if file is path:
+                    total += status.st_size
+                else:
+                    stacks[file] = status.st_size
+    total += sum(stacks.values())
+    warnings, looks = [], []
     small = total <= READ_BYTES and len(stamps) <= READ_FILES
     if stamps and (small or thorough):
-        states = {paths[i]: (stamp, changed_at[i]) for i, stamp in stamps.items()}
-        verdicts = _examine_all(states, decoding, progress)
+        verdicts = _examine_all(statuses, decoding, progress)
         for index in list(stamps):
             verdict = verdicts[paths[index]]
             if verdict.problem:
@@ -90,6 +103,7 @@ def survey_images(
                 del stamps[index]
             elif small:
                 stamps[index] = verdict.digest
+        looks = [verdicts[paths[index]].look for index in stamps]
         if stretched := sum(verdicts[paths[index]].stretched for index in stamps):
             warnings.append(
                 f"{counted(stretched, 'image')} with no natural range of values, each scaled from "
@@ -98,26 +112,26 @@ def survey_images(
     elif stamps:
         warnings.append(
             f"The {len(stamps):,} images ({total / 1e9:,.1f} GB) are first decoded when a run "
-            "builds its cache. `wgeo data check --decode` looks for damaged ones now."
+            "builds its cache. `wgeo data check --decode` looks for damaged ones and copies now."
         )
     kept = tuple(stamps.values())
     files = tuple(paths[index] for index in stamps)
     marks = (VERSION, decoding, kept) if small else (VERSION, decoding, kept, _telltales(files))
     usable = ImageSet(files, _digest(msgspec.json.encode(marks)), kept, decoding)
-    return Survey(usable, dict(sorted(problems.items())), warnings)
+    return Survey(usable, dict(sorted(problems.items())), warnings, looks)
 
 
 def read_stamped(path: str, stamp: str | None, size: int, decoding: Decoding) -> Decoded:
     """Decode a file, provided that it is still the one that was stamped."""
     try:
-        with Path(path).open("rb") as file:
+        with open_image(path, decoding.key) as file:
             if stamp and ":" not in stamp:
                 content = file.read()
                 if _digest(content) != stamp:
                     raise BadImage(CHANGED)
                 return decode_image(io.BytesIO(content), size, decoding)
             decoded = decode_image(file, size, decoding)
-            if stamp and _cheap_stamp(os.fstat(file.fileno())) != stamp:
+            if stamp and _cheap_stamp(Path(file_of(path)).stat()) != stamp:
                 raise BadImage(CHANGED)
             return decoded
     except FileNotFoundError:
@@ -161,35 +175,32 @@ def in_threads(
 
 
 def _examine_all(
-    files: dict[str, tuple[str, int]], decoding: Decoding, progress: Progress | None
+    files: dict[str, os.stat_result], decoding: Decoding, progress: Progress | None
 ) -> dict[str, _Verdict]:
-    memo = _memo_file(files, decoding)
+    memo = memo_file(files, (decoding, LOOK))
     verdicts: dict[str, _Verdict] = {}
     if memo:
         with suppress(OSError, msgspec.DecodeError):
             verdicts = msgspec.msgpack.decode(memo.read_bytes(), type=dict[str, _Verdict])
-    # A file written just now could change again without its clock moving on.
-    settled = time.time_ns() - 2_000_000_000
-
-    def state(path: str) -> str:
-        stamp, changed_at = files[path]
-        return f"{stamp}:{changed_at}" if changed_at < settled else ""
+    states = {path: file_state(status) for path, status in files.items()}
 
     def examine(path: str) -> _Verdict:
         try:
-            content = Path(path).read_bytes()
-            decoded = decode_image(io.BytesIO(content), 8, decoding)
+            with open_image(path, decoding.key) as file:
+                content = file.read()
+            decoded = decode_image(io.BytesIO(content), LOOK, decoding)
         except OSError as error:
             return _Verdict("", "", f"cannot be opened ({error.strerror})")
         except BadImage as error:
             return _Verdict("", "", str(error))  # not remembered: a new decoder may cure it
-        return _Verdict(state(path), _digest(content), stretched=decoded.stretched)
+        look = decoded.pixels.mean(axis=2).round().astype("u1").tobytes()
+        return _Verdict(states[path], _digest(content), "", decoded.stretched, look)
 
-    stale = [p for p in files if p not in verdicts or verdicts[p].state != (state(p) or None)]
+    stale = [p for p in files if p not in verdicts or verdicts[p].state != (states[p] or None)]
     if not stale:
         return verdicts
     # Threads only slow each other down on thumbnails.
-    large = int(files[stale[0]][0].partition(":")[0]) > 20_000
+    large = files[stale[0]].st_size > 20_000 and file_of(stale[0]) == stale[0]
     try:
         with closing(in_threads(examine, stale, min(4, os.cpu_count() or 1) * large)) as results:
             for done, (path, verdict) in enumerate(zip(stale, results, strict=True), 1):
@@ -211,7 +222,7 @@ def _telltales(paths: Sequence[str]) -> list[str]:
     start = len(_shared_folder(paths))
     marks = [path[start:] for path in paths]
     for path in paths[:: max(1, len(paths) // 16)]:
-        with suppress(OSError), Path(path).open("rb") as file:
+        with suppress(OSError), Path(file_of(path)).open("rb") as file:
             marks.append(_digest(file.read(1 << 18)))
     return marks
 
@@ -220,8 +231,15 @@ def _shared_folder(paths: Iterable[str]) -> str:
     return os.path.commonprefix(list(paths)).rpartition("/")[0]  # noqa: RUF071
 
 
-def _memo_file(paths: Iterable[str], decoding: Decoding) -> Path | None:
-    name = _digest(msgspec.json.encode((VERSION, decoding, _shared_folder(paths))))
+def file_state(status: os.stat_result) -> str:
+    """Changes with the file. Empty for one written just now, which could change again unseen."""
+    settled = status.st_ctime_ns < time.time_ns() - 2_000_000_000
+    return f"{_cheap_stamp(status)}:{status.st_ctime_ns}" if settled else ""
+
+
+def memo_file(paths: Iterable[str], question: object) -> Path | None:
+    """Where the answers to a question about these files are remembered."""
+    name = _digest(msgspec.json.encode((VERSION, question, _shared_folder(paths))))
     try:
         return private_folder(cache_folder() / "checks") / name
     except InputError:  # checking a cohort needs no cache

@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from trainers.sheets.header import TOTAL
+from trainers.sheets.limits import MAX_LINE
+
 Cells = NDArray[Any]
 
 
@@ -21,6 +24,8 @@ def parse_block(
     if "\r" in block:
         block = block.replace("\r\n", "\n")
     if any(mark in block for mark in "\r\0\x1a\ufeff"):
+        return None
+    if TOTAL.search(block, max(0, len(block) - 2000)):
         return None
     content = (block if block.endswith("\n") else block + "\n").encode()
     if not _is_regular(content, ord(delimiter), len(header)):
@@ -55,6 +60,8 @@ def factorize(pieces: list[Cells]) -> tuple[list[str], NDArray[np.int32]]:
 def _is_regular(content: bytes, delimiter: int, width: int) -> bool:
     data = np.frombuffer(content, np.uint8)
     ends, cuts = np.flatnonzero(data == ord("\n")), np.flatnonzero(data == delimiter)
+    if np.diff(ends, prepend=0).max() > MAX_LINE:
+        return False
     if b'"' in content:
         quotes = np.flatnonzero(data == ord('"'))
         opens_a_cell = np.isin(data[quotes[::2] - 1], (delimiter, ord("\n"), ord('"')))

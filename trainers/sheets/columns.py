@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, Self
 
@@ -81,6 +81,7 @@ class SourceTable:
     columns: Mapping[str, TextColumn]
     floats: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    had_totals: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -118,6 +119,36 @@ class SourceTable:
         )
 
 
+def stack_tables(tables: Sequence[SourceTable]) -> SourceTable:
+    """One table under another. Its rows are numbered as if each were pasted under the last."""
+    for table in tables:
+        for other in tables:
+            for name in (*other.columns, *other.floats):
+                if name not in table:
+                    raise InputError(
+                        f"{table.path} has no column {quoted(name)}, which {other.path.name} has. "
+                        "Tables that are listed together need the same columns."
+                    )
+    first = tables[0]
+    path = first.path.with_name(" + ".join(table.path.name for table in tables))
+    starts = np.cumsum([0, *(table.rows[-1] for table in tables)], dtype=np.int32)
+    rows = np.concatenate([t.rows + start for t, start in zip(tables, starts, strict=False)])
+
+    def stacked(name: str) -> TextColumn:
+        cells = (table[name].spread(table[name].values, object) for table in tables)
+        return TextColumn.of(name, path, chain.from_iterable(cells), rows)
+
+    return SourceTable(
+        path,
+        first.header,
+        rows,
+        {name: stacked(name) for name in first.columns},
+        {name: np.concatenate([table.numbers(name) for table in tables]) for name in first.floats},
+        tuple(warning for table in tables for warning in table.warnings),
+        any(table.had_totals for table in tables),
+    )
+
+
 def parse_numbers(column: TextColumn) -> NDArray[np.float64]:
     """NaN where missing."""
     parser = NumberParser()
@@ -128,9 +159,8 @@ def parse_numbers(column: TextColumn) -> NDArray[np.float64]:
 
 def find_columns(name: str, header: Sequence[str]) -> list[str]:
     """The headers that a name could mean: exact ones, or else those differing in case or spaces."""
-    return [h for h in header if h == tidy(name)] or [
-        h for h in header if h and name_key(h) == name_key(name)
-    ]
+    exact, key = tidy(name), name_key(name)
+    return [exact] * header.count(exact) or [h for h in header if h and name_key(h) == key]
 
 
 def match_column(name: str, header: Sequence[str], path: Path, known: Sequence[str] = ()) -> str:

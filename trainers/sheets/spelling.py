@@ -29,6 +29,17 @@ MISSING = (
     | {"--"}
 )
 
+_NO_ANSWER_WORDS = re.compile(
+    r"\b(?:unknown|unk|missing|refuse[ds]?|declined?|declines|unable|unavailable|unspecified|undisclosed"
+    r"|unreported|unrecorded|undetermined|unobtainable|undefined|withheld|invalid|not|don'?t"
+    r"|no ?(?:data|answer|response|information|info|record|value)|unbekannt|inconnu|desconocido)\b"
+)
+_ABOUT_AN_ANSWER = re.compile(
+    r"patient|pt|subject|race|ethnicity|sex|gender|language|data|value|to|or|and|by|be|do|does|did"
+    r"|is|was|answer(?:ed)?|obtain(?:ed)?|specif(?:y|ied)|report(?:ed)?|record(?:ed)?|stated?|say"
+    r"|know[ns]?|prefer(?:s|red)?|cho+se|wish|disclosed?|provided?|given|available|applicable|asked"
+    r"|collect(?:ed)?|documented|determined?|listed|entered|assessed|sure|respond"
+)
 _PLAIN_NUMBER = re.compile(r"([+-]?)([0-9]+)(?:[.,]([0-9]+))?")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _TYPESET = str.maketrans("‘’“”−–—", "''\"\"---")
@@ -59,6 +70,14 @@ def value_key(value: object) -> str:
         return text
     digits = f"{whole.lstrip('0') or '0'}.{fraction}".rstrip("0").rstrip(".")
     return f"-{digits}" if sign == "-" and digits != "0" else digits
+
+
+def says_unknown(key: str) -> bool:
+    """Whether a value key says only that there is no answer: `Asian, unspecified` says more."""
+    rest, signs = _NO_ANSWER_WORDS.subn("", key.replace("_", " "))
+    return key in MISSING or (
+        signs > 0 and all(map(_ABOUT_AN_ANSWER.fullmatch, re.findall(r"\w+", rest)))
+    )
 
 
 def name_key(name: str) -> str:

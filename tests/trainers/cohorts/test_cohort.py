@@ -76,7 +76,6 @@ def test_uncertain_and_blank_labels_follow_a_stated_policy(sheet):
         ("ill", "", {"top": 'patiant = "id"'}, "no key 'patiant'. Did you mean 'patient'"),
         ("ill", "", {"bottom": "[train]\nepoch = 3"}, "Did you mean 'epochs'"),
         ("patient", "aa", {}, "'a' in train and validation"),
-        ("patient", [""], {}, "row 2, column 'patient': the patient is missing"),
         ("split", ["later"], {}, "'later' is not a split"),
         ("x", ["1", ""], {}, "row 3: the feature 'x' is blank"),
     ],

@@ -1,13 +1,12 @@
 """Drafting a commented dataset file from a table or a downloaded cohort."""
 
-import json
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 from msgspec import Struct
 
 from trainers.cohorts.drafting.guesses import Guesses, frequencies, guess
+from trainers.cohorts.drafting.toml_text import pair
 from trainers.cohorts.formats.format import Format, find_file
 from trainers.cohorts.formats.known import FORMATS
 from trainers.errors import InputError
@@ -73,18 +72,18 @@ def _only_table(folder: Path) -> Path:
 
 def _known_lines(known: Format, root: str, table: str | None) -> Iterator[str]:
     yield f"# {known.title}"
-    yield _pair("format", known.name)
-    yield _pair("root", root)
+    yield pair("format", known.name)
+    yield pair("root", root)
     if table:
-        yield _pair("table", table)
+        yield pair("table", table)
     yield from ("", "# The defaults follow. To change one, uncomment it and its [section].")
     sections = {key: value for key, value in known.defaults.items() if isinstance(value, dict)}
-    yield from (f"# {_pair(k, v)}" for k, v in known.defaults.items() if k not in sections)
+    yield from (f"# {pair(k, v)}" for k, v in known.defaults.items() if k not in sections)
     for section, entries in sections.items():
         yield from ("", f"# [{section}]")
         if section == "labels":
             yield "# # These are replaced together, so keep all that you want."
-        yield from (f"# {_pair(key, value)}" for key, value in entries.items())
+        yield from (f"# {pair(key, value)}" for key, value in entries.items())
 
 
 def _table_lines(table: SourceTable, guesses: Guesses, root: str) -> Iterator[str]:
@@ -95,18 +94,18 @@ def _table_lines(table: SourceTable, guesses: Guesses, root: str) -> Iterator[st
 
     yield f"# Guessed from {table.path.name} ({len(table):,} rows). Read each line, then run"
     yield "# `wgeo data check` on this file."
-    yield _pair("name", table.path.parent.name or table.path.stem)
+    yield pair("name", table.path.parent.name or table.path.stem)
     if root != ".":
-        yield _pair("root", root) + "  # the other paths start here"
-    yield _pair("table", table.path.name)
+        yield pair("root", root) + "  # the other paths start here"
+    yield pair("table", table.path.name)
     if guesses.features:
-        yield _pair("features", guesses.features) + "  # numeric columns: no images were found"
+        yield pair("features", guesses.features) + "  # numeric columns: no images were found"
     else:
         note = "" if guesses.image_found else "  # no file was found with this: correct it"
-        yield _pair("image", guesses.image or "images/{COLUMN}.png") + note
-    patient = _pair("patient", guesses.patient or "COLUMN") + "  # no patient is in two splits"
+        yield pair("image", guesses.image or "images/{COLUMN}.png") + note
+    patient = pair("patient", guesses.patient or "COLUMN") + "  # no patient is in two splits"
     yield patient if guesses.patient else f"# {patient}"
-    split = _pair("split", guesses.split or "COLUMN") + "  # without it, 60/10/30 by patient"
+    split = pair("split", guesses.split or "COLUMN") + "  # without it, 60/10/30 by patient"
     yield split if guesses.split else f"# {split}"
 
     yield from ("", "[labels]")
@@ -114,21 +113,21 @@ def _table_lines(table: SourceTable, guesses: Guesses, root: str) -> Iterator[st
         if "positive" in entry:
             yield values(str(entry["column"]), entry.get("separator"))
             yield "# Which of these count as positive is your decision."
-        yield _pair(name, entry)
+        yield pair(name, entry)
     if not guesses.labels:
         yield '# sick = { column = "COLUMN", positive = ["VALUE"] }'
     yield from ("", "[attributes]")
     for name, entry in guesses.attributes.items():
-        yield _pair(name, entry) + ("  # more edges make more groups" if "bins" in entry else "")
+        yield pair(name, entry) + ("  # more edges make more groups" if "bins" in entry else "")
     for name in guesses.other_groupings:
-        yield f"# {_pair(name, {'column': name, 'evaluation_only': True})}"
+        yield f"# {pair(name, {'column': name, 'evaluation_only': True})}"
     if guesses.other_groupings:
         name = guesses.other_groupings[0]
         yield from ("", "# [where]  # keeps only the rows with these values", values(name))
-        yield f"# {_pair(name, [frequencies(table[name]).most_common(1)[0][0]])}"
+        yield f"# {pair(name, [frequencies(table[name]).most_common(1)[0][0]])}"
     yield from ("", "[train]  # this cohort's defaults; flags override them")
     if guesses.features:
-        yield _pair("model", "mlp")
+        yield pair("model", "mlp")
     else:
         yield from ('# model = "resnet34"  # or "small-cnn" without a GPU', "# image_size = 224")
     yield "# epochs = 30"
@@ -150,17 +149,3 @@ def _doubts(guesses: Guesses) -> Iterator[str]:
 
 def _text(lines: Iterator[str]) -> str:
     return "".join(f"{printable(line)}\n" for line in lines)
-
-
-def _pair(key: str, value: object) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
-
-
-def _toml(value: object) -> str:
-    """One line. TOML libraries write neither inline tables nor comments."""
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(_pair(key, entry) for key, entry in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    text = json.dumps(value, ensure_ascii=False)
-    return "".join(c if printable(c) == c else f"\\u{ord(c):04x}" for c in text)

@@ -1,9 +1,10 @@
 """CheXpert (Irvin et al., AAAI 2019), selected as by Glocker et al., eBioMedicine 2023."""
 
+import os
 from pathlib import Path
 
 from trainers.cohorts.formats.format import Format, Source, chest_findings, find_file
-from trainers.cohorts.inputs import resolve_path
+from trainers.cohorts.image_paths import resolve_path
 from trainers.cohorts.selection import Selection
 from trainers.errors import InputError
 from trainers.sheets.columns import TextColumn
@@ -15,7 +16,8 @@ _DEMOGRAPHICS = ("CHEXPERT?DEMO.*", "*/CHEXPERT?DEMO.*", "../CHEXPERT?DEMO.*")
 
 
 def _read(source: Source) -> Selection:
-    table = source.read(source.main_table(*_TABLES), "Path")
+    selection = source.main("Path", patterns=_TABLES)
+    table = selection.table
     paths = table["Path"]
     _check_paths(paths)
     # The first part names the download's own folder, which users rename or leave out.
@@ -23,11 +25,14 @@ def _read(source: Source) -> Selection:
     top = paths.values[0].strip().partition("/")[0]
     nested = not (beside / "train").is_dir() and (beside / top).is_dir()
     start = f"{beside / top if nested else beside}/".removeprefix(f"{source.root}/")
-    selection = Selection(
-        table.adding(
-            paths.mapped("file", lambda path: start + path.partition("/")[2]),
-            paths.mapped("patient", lambda path: path.split("/")[2]),
-        )
+    batches = _batches(source.root, beside)
+
+    def file(path: str) -> str:
+        _, part, patient, rest = path.split("/", 3)
+        return f"{batches.get(patient) or start + part}/{patient}/{rest}"
+
+    selection.table = table.adding(
+        paths.mapped("file", file), paths.mapped("patient", lambda path: path.split("/")[2])
     )
     if demographics := _demographics(source):
         people = read_table(
@@ -44,6 +49,19 @@ def _read(source: Source) -> Selection:
             'If it is elsewhere, add options = { demographics = "FILE" }.'
         )
     return selection
+
+
+def _batches(root: Path, beside: Path) -> dict[str, str]:
+    """Each patient's folder, where Stanford's download has divided `train/` into batches."""
+    if (beside / "train").is_dir():
+        return {}
+    folders = [folder for place in (root, beside.parent) for folder in place.glob("*batch*/")]
+    return {
+        patient.name: os.path.relpath(patient.parent, root)
+        for folder in sorted(set(folders))
+        for pattern in ("*/patient[0-9]*", "patient[0-9]*")
+        for patient in folder.glob(pattern)
+    }
 
 
 def _demographics(source: Source) -> Path | None:

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from trainers.cohorts.dataset_file import DatasetFile
-from trainers.cohorts.inputs import resolve_path
+from trainers.cohorts.image_paths import resolve_path
 from trainers.cohorts.selection import Selection
 from trainers.errors import InputError
 from trainers.images.survey import Progress
-from trainers.sheets.columns import SourceTable
+from trainers.sheets.columns import SourceTable, TextColumn, find_columns, stack_tables
 from trainers.sheets.table import read_table
 
 PROTOCOL = {
@@ -21,6 +21,8 @@ PROTOCOL = {
     "augment": "flip-affine",
 }
 """The training settings that the paper's two experiments share."""
+FILE_COLUMN = "table's position"
+"""With several tables: which of them a row is from."""
 
 
 @dataclass(frozen=True)
@@ -33,20 +35,42 @@ class Source:
     numbers: tuple[str, ...]
     progress: Progress | None
 
-    def read(self, path: Path, *required: str, also: tuple[str, ...] = ()) -> SourceTable:
-        """The `required` columns, and whichever of the others this table has."""
+    def main(
+        self, *required: str, patterns: tuple[str, ...] = (), also: tuple[str, ...] = ()
+    ) -> Selection:
+        """The rows of `table`, or else of the file that a format's `patterns` find.
+
+        Each table gives the `required` columns and whichever of the others it has. Where there are
+        several, the column `table` holds their names.
+        """
+        if not isinstance(self.spec.table, tuple | dict):
+            return Selection(self._read(self.main_table(*patterns), required, also))
+        paths = [resolve_path(self.root, path) for _, path in self.spec.tables]
+        tables = []
+        for index, ((name, _), path) in enumerate(zip(self.spec.tables, paths, strict=True)):
+            table = self._read(path, required, also)
+            for column, cell in ((FILE_COLUMN, str(index)), ("table", name)):
+                if not find_columns(column, table.header):
+                    table = table.adding(
+                        TextColumn.of(column, path, [cell] * len(table), table.rows)
+                    )
+            tables.append(table)
+        return Selection(stack_tables(tables), files=paths)
+
+    def _read(self, path: Path, required: tuple[str, ...], also: tuple[str, ...]) -> SourceTable:
         return read_table(
             path,
             required,
             optional=(*also, *self.columns),
             optional_numbers=self.numbers,
+            as_written=self.spec.as_written,
             encoding=self.spec.encoding,
             sheet=self.spec.sheet,
         )
 
     def main_table(self, *patterns: str) -> Path:
         if self.spec.table:
-            return resolve_path(self.root, self.spec.table)
+            return resolve_path(self.root, self.spec.tables[0][1])
         if found := find_file(self.root, *patterns):
             return found
         raise InputError(
@@ -84,6 +108,8 @@ class Format:
     refine: Callable[[Selection, DatasetFile], None] = field(default=_keep_all)
     """Rules that apply after the user's joins and `where`."""
     paper: Paper | None = None
+    mark_array: str | None = None
+    """What an `.npz` file among the marks must hold."""
 
 
 def chest_findings() -> dict[str, dict[str, str]]:

@@ -1,34 +1,32 @@
 """Harvard Glaucoma Fairness (Luo et al., 2024): one RNFL thickness map for each patient."""
 
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
-from zipfile import ZipFile
 
 import numpy as np
 
 from trainers.cohorts.cohort import SPLITS
+from trainers.cohorts.file_columns import single_values
 from trainers.cohorts.formats.format import PROTOCOL, Format, Paper, Source, find_file
 from trainers.cohorts.selection import Selection
 from trainers.cohorts.splits import SPLIT_WORDS, draw_splits, parse_splits
 from trainers.errors import InputError
-from trainers.images.decode import read_array
 from trainers.images.limits import BadImage
 from trainers.images.survey import describe_problems
-from trainers.sheets.columns import SourceTable, TextColumn, find_columns
+from trainers.sheets.columns import SourceTable, TextColumn
 from trainers.sheets.spelling import listed, quoted, value_key
 from trainers.sheets.table import read_table
 from trainers.text import counted
 
-_FILES = ("data_*.npz", "*/data_*.npz", "Dataset/*/data_*.npz")
+FILES = ("data_*.npz", "*/data_*.npz", "Dataset/*/data_*.npz")
 _SUMMARY = (
     "data_summary.csv",
     "*/data_summary.csv",
     "../data_summary.csv",
     "../ReadMe/data_summary.csv",
+    "data_summary_*.csv",
+    "ReadMe/data_summary_*.csv",
 )
-# The maps and the B-scans are far larger, so they are never loaded here.
-_SCALAR_BYTES = 4096
 _RACES = {
     **dict.fromkeys(("0", "asian"), "Asian"),
     **dict.fromkeys(("1", "black", "black or african american"), "Black"),
@@ -36,10 +34,12 @@ _RACES = {
 }
 
 
-def _read(source: Source) -> Selection:
+def read_files(source: Source) -> Selection:
     files = _files(source.root)
     table, problems = _scalars(source, files)
     selection = Selection(table)
+    if source.spec.format == "harvard-gf" and source.spec.image_key != "rnflt":
+        selection.corrections += ["the images' range"] * (not source.spec.image_range)
     if problems:
         if not source.spec.skip_bad_images:
             named = describe_problems([(str(files[i]), why) for i, why in problems.items()])
@@ -69,12 +69,12 @@ def _read(source: Source) -> Selection:
 
 
 def _files(root: Path) -> list[Path]:
-    for pattern in _FILES:
+    for pattern in FILES:
         if files := sorted(root.glob(pattern), key=lambda file: (file.name, file)):
             return files
     raise InputError(
         f"{root} has no data_NNNN.npz files, in itself or in Training/, Validation/ and Test/. "
-        "Point `root` at the Harvard-GF download."
+        "Point `root` at the download's folder that holds them."
     )
 
 
@@ -87,7 +87,7 @@ def _scalars(source: Source, files: list[Path]) -> tuple[SourceTable, dict[int, 
             source.progress(index, len(files))
         record = {"path": str(file.relative_to(source.root)), "filename": file.stem}
         try:
-            record = _single_values(file, wanted) | record
+            record = single_values(file, wanted) | record
         except BadImage as error:
             problems[index] = str(error)
         except Exception as error:  # zipfile and numpy raise many kinds on a damaged file
@@ -99,19 +99,6 @@ def _scalars(source: Source, files: list[Path]) -> tuple[SourceTable, dict[int, 
         n: TextColumn.of(n, source.root, (r.get(n, "") for r in records), rows) for n in names
     }
     return SourceTable(source.root, names, rows, columns), problems
-
-
-def _single_values(file: Path, wanted: Iterable[str]) -> dict[str, str]:
-    values = {}
-    with ZipFile(file) as archive:
-        small = [m.filename[:-4] for m in archive.infolist() if m.file_size <= _SCALAR_BYTES]
-        for name in sorted({found for key in wanted for found in find_columns(key, small)}):
-            with archive.open(f"{name}.npy") as member:
-                array = read_array(member)
-            if array.size == 1:
-                value = array.item()
-                values[name] = value.decode() if isinstance(value, bytes) else str(value)
-    return values
 
 
 def _join_summary(selection: Selection, source: Source) -> None:
@@ -167,8 +154,9 @@ def _splits(selection: Selection, files: list[Path]) -> TextColumn:
 HARVARD_GF = Format(
     name="harvard-gf",
     title="Harvard-GF",
-    marks=_FILES,
-    read=_read,
+    marks=FILES,
+    mark_array="rnflt",
+    read=read_files,
     defaults={
         "name": "harvard-gf",
         "image": "{path}",

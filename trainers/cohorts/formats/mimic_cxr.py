@@ -1,6 +1,7 @@
 """MIMIC-CXR-JPG with MIMIC-IV, selected as by Glocker et al., eBioMedicine 2023, and the paper."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +17,13 @@ from trainers.cohorts.formats.format import (
     chest_findings,
     find_file,
 )
-from trainers.cohorts.inputs import resolve_path
-from trainers.cohorts.selection import Selection
+from trainers.cohorts.image_paths import resolve_path
+from trainers.cohorts.selection import Selection, agreed
 from trainers.errors import InputError
 from trainers.sheets.columns import SourceTable, TextColumn
 from trainers.sheets.spelling import listed, quoted, tidy
 from trainers.sheets.table import read_table
+from trainers.text import counted
 
 _METADATA = "mimic-cxr-*-metadata.csv*"
 _MODULES = ("", "hosp/", "core/")
@@ -32,7 +34,7 @@ _SEVERAL = "several"
 
 def _read(source: Source) -> Selection:
     keys = ("dicom_id", "subject_id", "study_id", "StudyDate")
-    selection = Selection(source.read(source.main_table(_METADATA), *keys))
+    selection = source.main(*keys, patterns=(_METADATA,))
 
     def join(path: Path, key: str, *required: str) -> NDArray[np.bool_]:
         wanted = [name for name in source.columns if name not in selection.table]
@@ -49,7 +51,15 @@ def _read(source: Source) -> Selection:
     known = join(patients, "subject_id", "anchor_age", "anchor_year")
     selection.keep(known, "patient is not in MIMIC-IV")
 
-    races = _races(admissions)
+    ours = ("race", "age", "prefix")
+    wanted = [name for name in source.columns if name not in selection.table and name not in ours]
+    stays = read_table(admissions, ["subject_id"], optional=("race", "ethnicity", *wanted))
+    selection.files.append(admissions)
+    joined = [resolve_path(source.root, join.table) for join in source.spec.join]
+    for name in [name for name in wanted if name in stays]:
+        if not any(name in read_table(path, (), optional=[name]) for path in joined):
+            _join_stays(selection, stays, name)
+    races = _races(stays)
     table = selection.table
     subjects = table["subject_id"]
     race = subjects.mapped("race", lambda subject: races.get(subject, ""))
@@ -100,9 +110,22 @@ def _mimic_iv(source: Source) -> tuple[Path, Path]:
     )
 
 
-def _races(path: Path) -> dict[str, str]:
+def _join_stays(selection: Selection, stays: SourceTable, name: str) -> None:
+    """Add a column of the admissions, such as insurance, for the patients who have one value."""
+    subjects = stays["subject_id"]
+    column, several = agreed(stays[name], subjects.codes)
+    selection.join(replace(stays, columns={c.name: c for c in (subjects, column)}), ["subject_id"])
+    if ours := {subjects.values[i] for i in several}.intersection(
+        selection.table["subject_id"].values
+    ):
+        selection.warnings.append(
+            f"{stays.path.name}: {counted(len(ours), 'patient')} with more than one "
+            f"{quoted(column.name)}, and so in no group. To choose for them, `join` your own table."
+        )
+
+
+def _races(stays: SourceTable) -> dict[str, str]:
     """Each admitted patient's race. Fine values are collapsed first, so all versions agree."""
-    stays = read_table(path, ["subject_id"], optional=("race", "ethnicity"))
     recorded = stays["ethnicity" if "race" not in stays and "ethnicity" in stays else "race"]
     race, subjects = recorded.mapped("race", _collapse), stays["subject_id"]
     if " " in "".join(subjects.values):

@@ -16,16 +16,19 @@ _IMAGE_FOLDERS = ("images", "images_*/images", "images_*", "sample/images", "sam
 
 
 def _read(source: Source) -> Selection:
-    sheet = source.main_table(*_TABLES)
-    table = source.read(sheet, "Image Index", "Patient ID", also=("Patient Sex",))
+    selection = source.main("Image Index", "Patient ID", patterns=_TABLES, also=("Patient Sex",))
+    table = selection.table
     if "Patient Gender" not in table and "Patient Sex" in table:
         table = table.adding(table["Patient Sex"].mapped("Patient Gender", str))
     found = _images(source.root)
     paths = table["Image Index"].mapped("path", lambda name: found.get(name, f"images/{name}"))
     table = table.adding(paths)
     if source.spec.split == "split" and "split" not in table:
-        table = table.adding(_splits(table, find_file(source.root, "test_list.txt")))
-    return Selection(table)
+        test_list = find_file(source.root, "test_list.txt")
+        selection.files += filter(None, [test_list])
+        table = table.adding(_splits(table, test_list))
+    selection.table = table
+    return selection
 
 
 def _images(root: Path) -> dict[str, str]:
