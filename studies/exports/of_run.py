@@ -12,7 +12,7 @@ from studies.exports.tables.report import report_tables
 from studies.exports.tables.table import Table
 from studies.results.arms import ReportedSplit
 from studies.results.verdict import Verdict, report_verdict
-from studies.store.records import Run
+from studies.store.records import CohortRef, Run
 from studies.store.store import Store
 from trainers.errors import InputError
 from trainers.metrics.reading import SYNTHETIC
@@ -64,6 +64,8 @@ class OfRun:
         caveats = [*verdict.caveats, *[SYNTHETIC] * run.cohort.synthetic]
         if run.config.info.reads_attributes:
             caveats.insert(0, "It reads a patient's attributes when it decides.")
+        if run.config.external:
+            caveats[:0] = differences(self.store, run.cohort)
         if self.repair:
             from studies.results.study_verdict import against_parent
 
@@ -124,3 +126,10 @@ class OfRun:
                 f"Run {self.run.id} is no repair. `wgeo repair {self.run.id}` makes one."
             )
         return self.repair
+
+
+def differences(store: Store, cohort: CohortRef) -> list[str]:
+    """How an external cohort overlaps with, or differs from, the one that was trained on."""
+    warnings = store.cohort_summary(cohort.fingerprint).warnings
+    openings = ("The cohorts overlap", "The labels differ", "The groups differ")
+    return [warning for warning in warnings if warning.startswith(openings)]

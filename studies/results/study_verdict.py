@@ -9,6 +9,7 @@ from studies.results.arms import BASELINE, Arm, Results
 from studies.results.changes import Change, confirmation
 from studies.results.examine import examine
 from studies.results.harm import Harm, harmed_groups
+from studies.results.levelling import Levelling, levelling_down
 from studies.results.notes import threshold_note
 from studies.results.recommendation import Choice, Rules, choose, name_of, waiting
 from studies.results.scores import NoScores, stored_scores
@@ -43,7 +44,21 @@ def study_verdict(store: Store, shown: Results, rules: Rules, *, resample: bool 
         choice = choose(validation, _attributes_that_train(store, validation), rules)
     except NoScores as error:
         choice = Choice(None, ("No recommendation: it needs scores that are gone.", str(error)))
-    return judge(store, shown, choice, rules, resample=resample)
+    verdict = judge(store, shown, choice, rules, resample=resample)
+    baseline = shown.baseline
+    untried = not shown.external and not any(arm.config.info.repair for arm in shown.arms)
+    settled = resample and shown.split == "test" and choice.name and not waiting(shown)
+    if (
+        untried
+        and settled
+        and not verdict.confirmed
+        and baseline
+        and clear_contrasts(_reports(baseline))
+    ):
+        run = next(iter(baseline.finished.values())).run
+        hint = f"A repair trains nothing, and may do better: wgeo repair {run}."
+        return replace(verdict, caveats=(hint, *verdict.caveats))
+    return verdict
 
 
 def against_parent(store: Store, run: Run, verdict: Verdict, point: OperatingPoint) -> Verdict:
@@ -68,17 +83,21 @@ def against_parent(store: Store, run: Run, verdict: Verdict, point: OperatingPoi
     change = _matched_change(store, results, arm)
     doubt = _doubt(change, arm, results.delta_auc(arm).mean, Rules(max_auc_drop=1))
     headline = (
-        f"Test does not confirm the repair: {doubt}." if doubt else "Test confirms the repair."
+        f"Test does not confirm the repair: {doubt}."
+        if doubt
+        else "Test confirms that the repair narrows the gaps."
     )
     named = replace(parent, title="Parent"), replace(arm, title="the repair")
     said = _consequences(results, *named, change)
-    return replace(said, confirmed=not doubt, advice=(headline,), fails=verdict.fails)
+    fails = whom_it_fails(_reports(arm), "the repaired model", "on test")
+    return replace(said, confirmed=not doubt, advice=(headline,), fails=fails)
 
 
 def judge(
     store: Store, shown: Results, choice: Choice, rules: Rules, *, resample: bool = True
 ) -> Verdict:
     """The choice, in the figures of `shown`. Only test can confirm it."""
+    choice = replace(choice, reasons=(*choice.reasons, *shown.study.warnings))
     subject = shown.baseline or next((arm for arm in shown.arms if arm.finished), None)
     where = _where(shown)
     verdict = Verdict(
@@ -128,7 +147,8 @@ def judge(
 def _consequences(shown: Results, baseline: Arm, arm: Arm, change: Change | None = None) -> Verdict:
     harmed = tuple(harmed_groups(shown, arm))
     effects = (*_effects(baseline, arm, change), threshold_note(shown, arm))
-    return Verdict(effects=tuple(filter(None, effects)), harms=tuple(_harms(harmed)), harmed=harmed)
+    harms = (*_harms(harmed), *_levelling(levelling_down(shown, arm)))
+    return Verdict(effects=tuple(filter(None, effects)), harms=harms, harmed=harmed)
 
 
 def _matched_change(store: Store, results: Results, arm: Arm) -> Change:
@@ -209,12 +229,16 @@ def _harms(harmed: Sequence[Harm]) -> Iterator[str]:
     yield f"{listed[0].upper()}{listed[1:]}."
 
 
+def _levelling(found: Sequence[Levelling]) -> Iterator[str]:
+    if groups := dict.fromkeys(f"{each.attribute} {each.better.group}" for each in found):
+        yield f"It levels down: a gap closes only because {', '.join(groups)} gets worse."
+
+
 def _caveats(shown: Results) -> Iterator[str]:
     if missing := sum(len(arm.unfinished) for arm in shown.arms):
         planned = sum(arm.planned for arm in shown.arms)
         state = ", and may change" * waiting(shown)
         yield f"This leaves out {missing} of {counted(planned, 'run')}{state}."
-    yield from shown.study.warnings
     if shown.any_report:
         yield from counting_note(shown.any_report)
     if shown.study.cohort.synthetic:

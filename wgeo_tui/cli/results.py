@@ -46,10 +46,6 @@ def print_result(
         print_tables(tables)
 
 
-def print_run(store: Store, run: Run, split: str | None = None, epoch: int | None = None) -> None:
-    print_result(store, run, as_json=False, epoch=epoch, split=split)
-
-
 def _print_run(found: OfRun, epoch: int | None) -> None:
     """The test report where there is one, else the latest on validation."""
     run, split = found.run, found.options.split

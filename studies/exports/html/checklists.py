@@ -9,8 +9,8 @@ from typing import Literal, NamedTuple
 from studies.exports.html.page import Part
 from studies.exports.tables.table import Table
 
-Has = Literal["figures", "training", "fairness", "external", "internal"]
-"""What a report holds: any figures; how its model was trained; a method; which kind of test."""
+Has = Literal["figures", "training", "splits", "fairness", "external", "internal"]
+"""What a report holds: any figures; how its model was trained, and on whom; a method; its test."""
 
 
 class Item(NamedTuple):
@@ -33,7 +33,7 @@ TRIPOD = (
     Item("8a–8c, 9a–9c", "how the outcome and predictors were defined and assessed"),
     Item("10", "why the sample is large enough"),
     Item("11", "missing data", "figures", _COHORT, "Why data are missing"),
-    Item("12a", "use of the data", "training", _COHORT, "How patients were assigned to splits"),
+    Item("12a", "use of the data", "splits", _COHORT, "How patients were assigned to splits"),
     Item("12b", "handling of predictors"),
     Item("12c", "model and its building", "training", _CHOICES, "The rationale"),
     Item("12d, 23b", "differences between centres"),
@@ -65,8 +65,8 @@ CLAIM = (
     Item("12", "missing data", "figures", _COHORT, "Anything filled in earlier"),
     Item("13", "image acquisition"),
     Item("14–18", "the reference standard and its annotators"),
-    Item("19", "partitions", "training", _COHORT, "How patients were assigned"),
-    Item("20", "level at which partitions are disjoint", "training", _CHOICES),
+    Item("19", "partitions", "splits", _COHORT, "How patients were assigned"),
+    Item("20", "level at which partitions are disjoint", "splits", _COHORT),
     Item("21", "intended sample size"),
     Item("22", "the model", "training", _CHOICES, "Its layers, if it is your own"),
     Item("23", "software", "training", _REPEAT),

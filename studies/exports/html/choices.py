@@ -30,9 +30,8 @@ def choices_part(
     """`tuned` has, by method, the trials that chose its options. `rule` tells how one was taken."""
     config = arms[0].config
     blocks: list[Block] = [
-        "No patient id is in more than one split; without ids, each row counts as a patient. "
-        f"Training used Adam with {_settings(config)}. Each run kept "
-        f"{_CHECKPOINTS[config.select]}.",
+        f"Training used Adam{'W' * (config.weight_decay > 0)}, with {_settings(config)}. "
+        f"Each run kept {_CHECKPOINTS[config.select]}.",
         _methods(arms, tuned),
         f"A model gives a probability for each label. Its threshold was set on validation for "
         f"{point.description}, and then frozen. A score at or above it is positive.",
@@ -64,7 +63,8 @@ def _settings(config: RunConfig) -> str:
     settings = config.settings()
     if config.weights_sha256:
         settings["weights"] = f"{PurePath(config.weights).name} (SHA-256 {config.weights_sha256})"
-    shown = (option.name for option in TRAINING_OPTIONS if option.name != "select")
+    unused = ("select", "select_auc_drop" * (config.select != "fair"))
+    shown = (option.name for option in TRAINING_OPTIONS if option.name not in unused)
     return ", ".join(
         name.replace("_", " ") + ("" if value is True else f" {value}")
         for name in shown

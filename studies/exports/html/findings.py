@@ -52,16 +52,13 @@ def performance_part(models: Sequence[Model], where: str, more: Sequence[Block] 
             f"{name}: AUC {', '.join(_auc(model, name, several) for model in models)}",
             (
                 [
-                    f"{group.attribute} {group.group}{' †' * group.too_small}" * (not place),
+                    f"{group.attribute} {group.group}{' †' * group.too_small}",
                     *[model.title] * several,
-                    *(
-                        count(n) if not place else ""
-                        for n in (group.tp + group.fn, group.fp + group.tn)
-                    ),
+                    *(count(n) for n in (group.tp + group.fn, group.fp + group.tn)),
                     *map(_percent, performance(model.reports, name, index).values()),
                 ]
                 for index, group in enumerate(label.groups)
-                for place, model in enumerate(models)
+                for model in models
             ),
         )
         for name, label in first.labels.items()
@@ -146,6 +143,9 @@ def _counts(splits: Mapping[str, Truth]) -> Table:
     notes = [
         "A share is of the rows that have the label. A patient's rows can lie in several groups."
     ]
+    patients = [np.unique(truth.patients) for truth in splits.values()]
+    if len(splits) > 1 and sum(map(len, patients)) == len(np.unique(np.concatenate(patients))):
+        notes.append("No patient is in two splits. Without ids, each row counts as a patient.")
     unlabelled = sum(np.isnan(truth.labels).sum(0) for truth in splits.values())
     notes += [
         f"{label} is missing in {counted(int(missing), 'row')}, which its figures leave out."

@@ -59,7 +59,7 @@ def page(
         if isinstance(block, Points):
             return f"<ul>{''.join(f'<li>{prose(item)}</li>' for item in block.items)}</ul>"
         if isinstance(block, Commands):
-            return "".join(f"<pre>{escape(line)}</pre>" for line in block.lines)
+            return "".join(f"<pre>{_unbroken(line)}</pre>" for line in block.lines)
         if isinstance(block, Table):
             return "".join(
                 map(hypertext, _printable(replace(block, notes=tuple(fresh(block.notes)))))
@@ -91,6 +91,11 @@ def page(
         lines += [written(block, f"f{number}-{index}") for index, block in enumerate(part.blocks)]
         lines.append("</section>")
     return "\n".join([*lines, "</main></body></html>", ""])
+
+
+def _unbroken(command: str) -> str:
+    """So that a line never ends within a flag."""
+    return re.sub(r"(?<= )--[a-z-]+", r"<span>\g<0></span>", escape(command))
 
 
 def _printable(table: Table) -> Iterator[Table]:

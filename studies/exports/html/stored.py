@@ -1,12 +1,13 @@
 """The report on a run or a study."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 
 from msgspec.structs import replace
 
 from studies.exports.commands import export_command, run_commands, study_commands
-from studies.exports.figures import comparison, roc
+from studies.exports.figures import comparison
 from studies.exports.figures.groups import Model, stored_model
 from studies.exports.html.checklists import Has, checklist_part
 from studies.exports.html.choices import choices_part, versions_table
@@ -14,7 +15,7 @@ from studies.exports.html.closing import limits_part, repeat_part
 from studies.exports.html.discretion import Discretion
 from studies.exports.html.findings import calibration_part, cohort_part, performance_part
 from studies.exports.html.page import Block, Part, page
-from studies.exports.of_run import OfRun
+from studies.exports.of_run import OfRun, differences
 from studies.exports.of_studies import OfStudies
 from studies.exports.of_tuning import OfTuning
 from studies.exports.options import ExportOptions
@@ -73,8 +74,6 @@ def _study_page(subject: OfStudies) -> str:
     blocks.insert(1, comparison.tradeoff(results, options.joint_se))
     if results.sweep:
         blocks.insert(3, comparison.sweep(results))
-    if len(detailed) == 2 and results.attributes:
-        blocks.append(roc.roc(results, detailed[1].name))
     return _page(
         store,
         title=results.title,
@@ -89,7 +88,7 @@ def _study_page(subject: OfStudies) -> str:
         rule=(
             "The recommendation was chosen on validation alone: the method with the lowest "
             "measurable Joint EOdds over the attributes that train, at the baseline's FPR, whose "
-            f"AUC is within {options.max_auc_drop:g} of the baseline's. A repair was judged on "
+            f"AUC is within {options.max_auc_drop:g} of the baseline's. Any repair is judged on "
             "patients that its fit had not seen. Test confirms the choice if the 95% interval of "
             "that one change lies below zero, and the AUC is still within the budget. The table "
             "of changes widens its intervals for the number of methods, so it can be more doubtful."
@@ -146,6 +145,7 @@ def _page(
     """`detailed` are the one or two arms whose groups are shown."""
     data = store.cohort(cohort.fingerprint)
     names = [title, cohort.name, *(arm.name for arm in arms), *(s.name for s in store.studies())]
+    names += (name for text in differences(store, cohort) for name in re.findall("'(.+?)'", text))
     discreet = Discretion(data.truth, [*data.patient_ids.tolist(), *data.row_ids.tolist()], names)
     models: list[Model] = []
     for arm in detailed:
@@ -159,6 +159,7 @@ def _page(
         splits = {"external": data.truth}
     left_out = [(each.reason, each.removed) for each in data.summary.filters]
     has: list[Has] = ["figures", "training"]
+    has += [] if arms[0].config.external else ["splits"]
     has += ["external" if external else "internal"] if split == "test" else []
     has += ["fairness"] if any(arm.config.method != "baseline" for arm in arms) else []
     runs = [each.run for arm in arms for each in arm.finished.values()]
@@ -174,6 +175,7 @@ def _page(
                 *limits,
                 *_scope(split, external),
                 *data.summary.warnings,
+                *_corrected(arms),
             ]
         ),
         repeat_part(
@@ -216,6 +218,15 @@ def _without_reasons(results: Results) -> Results:
         )
 
     return replace(results, rows=bare(results.rows), sweep=bare(results.sweep))
+
+
+def _corrected(arms: Sequence[Arm]) -> Iterator[str]:
+    for arm in arms:
+        if arm.config.results_version < arm.config.info.results_version:
+            yield (
+                f"wgeo has corrected {arm.config.info.title} since these runs. Repeating them with "
+                "this version gives the corrected method."
+            )
 
 
 def _scope(split: ReportedSplit, external: bool) -> Iterator[str]:

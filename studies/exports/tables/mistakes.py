@@ -36,9 +36,7 @@ def mistakes_table(found: "Mistakes", limit: int | None = None) -> Table:
     if shown:
         notes.append(f"{order}, against a threshold of {thresholds}.")
     if shown and seeds > 1:
-        notes.append(
-            f"Seeds: how many of {seeds} get the row wrong. Where all do, check its label."
-        )
+        notes.append(f"Seeds: how many of the {seeds} get the row wrong.")
     if len(shown) < len(found.rows):
         notes.append(f"These are the worst {len(shown):,}. --limit 0 lists all.")
     return Table.of(title, columns, map(_row, shown), notes)

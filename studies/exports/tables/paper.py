@@ -136,10 +136,11 @@ def _header(table: Table) -> Row:
 
 def _lines(row: Row, room: float, *, below: bool) -> list[str]:
     stacks = [_stack(cell, room, below=below) for cell in row]
-    return [
+    lines = [
         line(cell_text(stack[depth], size="") if depth < len(stack) else "" for stack in stacks)
         for depth in range(max(map(len, stacks)))
     ]
+    return lines + [r"\addlinespace[2pt]"] * (len(lines) > 1)
 
 
 def _stack(cell: Cell, room: float, *, below: bool) -> list[Cell]:

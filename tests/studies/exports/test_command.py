@@ -37,3 +37,29 @@ def test_a_tuning_study_exports_its_trials(export):
 
 def test_a_figure_can_be_piped(export):
     assert export("tune", "--format", "pdf").stdout_bytes.startswith(b"%PDF")
+
+
+def test_a_run_exports_like_a_study(export, studied, tmp_path):
+    run = studied.study("bench").run_ids[0]
+    assert export(run).stdout.startswith("On test the model under-diagnoses age <60")
+    exported = json.loads(export(run, "--json", "--operating-point", "specificity=0.9").stdout)
+    assert exported["operating_point"] == "specificity=0.9"
+    assert 0.09 < exported["validation"]["labels"]["glaucoma"]["fpr"] <= 0.1
+    assert exported["verdict"]["recommended"] is None
+    export(run, "--table", "gaps", "-o", tmp_path / "gaps.csv")
+    assert (tmp_path / "gaps.csv").read_text().startswith("Section,Attribute,EOdds")
+    with pytest.raises(InputError, match="is no repair"):
+        export(run, "--table", "repair")
+
+
+def test_changes_can_be_measured_from_a_rival(export):
+    exported = json.loads(export("bench", "--json", "--against", "gdro").stdout)
+    assert [row["change"] is None for row in exported["rows"]] == [False, True, False]
+    assert exported["verdict"] == json.loads(export("bench", "--json").stdout)["verdict"]
+
+
+def test_an_export_does_not_replace_a_file_of_the_store(export, studied):
+    before = (marker := studied.path / "store.json").read_bytes()
+    with pytest.raises(InputError, match="is not written"):
+        export("bench", "-o", marker)
+    assert marker.read_bytes() == before

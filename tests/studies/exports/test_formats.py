@@ -15,8 +15,10 @@ import pytest
 from PIL import Image
 
 from studies.exports.export import SUFFIXES, TABLES, ExportOptions, export, export_to
-from tests.studies.exports.finished import HOSTILE
+from studies.store.store import Store
+from tests.studies.exports.finished import ATTRIBUTES, HOSTILE, add_study, make_cohort
 from trainers.errors import InputError
+from trainers.metrics.truth import Attribute
 
 GOLDEN = Path(__file__).parent / "golden"
 NASTY = "../R&D_50%"
@@ -171,3 +173,20 @@ assert "torch" not in sys.modules and "optuna" not in sys.modules
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_every_figure_has_room_for_64_groups(tmp_path):
+    sites = Attribute("site", tuple(f"Hospital number {number}" for number in range(64)))
+    store = Store(tmp_path / "store")
+    cohort = make_cohort(labels=("ill",), attributes=(*ATTRIBUTES, sites))
+    run = add_study(store, "many", seeds=2, cohort=cohort).run_ids[0]
+    for name, figures in (
+        ("many", ("labels", "tradeoff", "roc")),
+        (run, ("groups", "calibration")),
+    ):
+        for figure in figures:
+            text = words(export(store, [name], "svg", ExportOptions(figure=figure)))
+            named = all(group in text for group in sites.groups)
+            assert named == (figure in ("roc", "groups"))
