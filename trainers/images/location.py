@@ -1,10 +1,14 @@
-"""Where the cache is. Light enough for the app: no numpy."""
+"""Where the cache is, and whose turn it is to write there. Light enough for the app: no numpy."""
 
+import logging
 import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from platformdirs import user_cache_path, user_config_path
 
+from trainers.disks.locks import NoLocks, holding
 from trainers.errors import InputError
 
 
@@ -32,3 +36,23 @@ def private_folder(folder: Path) -> Path:
             "Set WGEO_CACHE to a folder that you can write to."
         ) from None
     return folder
+
+
+@contextmanager
+def taking_turn(entry: Path, waiting: Callable[[], None], patience: float = 0.25) -> Iterator[None]:
+    """Hold an entry's lock. It only saves work, so a disk without locks goes without.
+
+    `waiting` is called after each `patience` seconds, and may raise to give up.
+    """
+    with ExitStack() as held:
+        try:
+            while not held.enter_context(holding(entry.with_suffix(".lock"), patience)):
+                held.close()
+                waiting()
+        except NoLocks:
+            logging.getLogger(__name__).warning(
+                "The disk of %s has no file locks (flock). The cache is still right, but runs "
+                "that start together each do its work. `wgeo prepare` does it once.",
+                entry.parent,
+            )
+        yield

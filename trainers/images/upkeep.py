@@ -4,15 +4,14 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
 from msgspec import Struct
 
 from trainers.atomic import PARTIAL, write_bytes
 from trainers.errors import InputError, WgeoError
-from trainers.images.location import cache_folder, location_file, private_folder
+from trainers.images.location import cache_folder, location_file, private_folder, taking_turn
 
 # WGEO_CACHE may name a folder with the user's own `images` in it, so only these names are touched.
 _OURS = {
@@ -41,6 +40,10 @@ class Cleared(Struct, frozen=True):
     """Entries that were left because a run is building them."""
 
 
+class _Busy(Exception):
+    """A run is building the entry."""
+
+
 def cache_usage() -> Usage:
     folder = cache_folder()
     sizes = {kind: [_size(path) for path in _entries(folder, kind)] for kind in _OURS}
@@ -57,7 +60,7 @@ def clear_cache() -> Cleared:
             with _lock(path):
                 freed += _size(path)
                 _remove(path)
-        except Timeout:
+        except _Busy:
             busy += 1
         except OSError as error:
             raise WgeoError(f"Cannot remove {path}: {error.strerror}.") from None
@@ -79,13 +82,13 @@ def move_cache(destination: Path) -> Path:
         )
     try:
         with ExitStack() as locks:
-            for lock in {lock.lock_file: lock for lock in map(_lock, entries)}.values():
-                locks.enter_context(lock)
+            for owner in set(map(_owner, entries)):
+                locks.enter_context(_lock(owner))
             for path in entries:
                 _move(path, private_folder(new / path.parent.name) / path.name)
         location_file().parent.mkdir(parents=True, exist_ok=True)
         write_bytes(location_file(), os.fsencode(new) + b"\n")
-    except Timeout:
+    except _Busy:
         raise WgeoError("A run is building the cache. Move it when that is done.") from None
     except OSError as error:
         raise WgeoError(f"Cannot move the cache to {new}: {error}.") from None
@@ -109,8 +112,11 @@ def _owner(path: Path) -> Path:
     return path.with_name(leftover[1]) if leftover else path
 
 
-def _lock(path: Path) -> FileLock:
-    return FileLock(_owner(path).with_suffix(".lock"), timeout=0)
+def _lock(path: Path) -> AbstractContextManager[None]:
+    def give_up() -> None:
+        raise _Busy
+
+    return taking_turn(_owner(path), give_up, patience=0)
 
 
 def _size(path: Path) -> int:

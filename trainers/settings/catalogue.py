@@ -59,6 +59,7 @@ _PAPER = (
             ),
             Option("gdro_balanced", True, "Sample the cells equally often, as the authors do."),
         ),
+        results_version=2,
     ),
     MethodInfo(
         "jtt",

@@ -37,7 +37,7 @@ from trainers.training.preparation import open_inputs, starting_model
 from trainers.training.progress import Pacer
 from trainers.training.run_folder import RunFolder
 from trainers.training.score_files import save_scores, write_predictions
-from trainers.training.selection import contenders, out_of_patience, select
+from trainers.training.selection import Rule
 
 CHECKPOINT_SECONDS = 600
 
@@ -52,7 +52,8 @@ def train(config: RunConfig, cohort: Cohort, folder: RunFolder, runtime: Runtime
             path.mkdir(parents=True, exist_ok=True)
         # Once the selected weights are in place, nothing more is needed of the checkpoint.
         if not folder.best.exists():
-            _keep_selected(config, folder, _history(config, cohort, folder, runtime, hardware))
+            history = _history(config, cohort, folder, runtime, hardware)
+            _keep(_rule(config, cohort).select(history).epoch, folder)
         _finish(cohort, folder, runtime)
 
 
@@ -60,17 +61,20 @@ def _history(
     config: RunConfig, cohort: Cohort, folder: RunFolder, runtime: Runtime, hardware: Hardware
 ) -> tuple[Epoch, ...]:
     saved = load_checkpoint(folder.last)
-    if saved and _is_over(config, saved.position):
+    if saved and _is_over(config, _rule(config, cohort), saved.position):
         return saved.position.history
     training = _Training(config, cohort, folder, runtime, hardware, saved)
     del saved  # A second copy of the weights.
     return training.run()
 
 
-def _is_over(config: RunConfig, position: Position) -> bool:
-    return position.epoch > config.epochs or out_of_patience(
-        position.history, config.select, config.select_auc_drop, config.patience
-    )
+def _rule(config: RunConfig, cohort: Cohort) -> Rule:
+    return Rule.of(config, (a.name for a in cohort.truth.attributes if a.trains))
+
+
+def _is_over(config: RunConfig, rule: Rule, position: Position) -> bool:
+    out_of_patience = 0 < config.patience <= rule.epochs_without_gain(position.history)
+    return position.epoch > config.epochs or out_of_patience
 
 
 class _Training:
@@ -84,7 +88,7 @@ class _Training:
         saved: Checkpoint | None,
     ) -> None:
         self.config, self.cohort, self.folder, self.runtime = config, cohort, folder, runtime
-        self.hardware = hardware
+        self.hardware, self.rule = hardware, _rule(config, cohort)
         self.pacer = Pacer(runtime)
         self.rows = cohort.rows("train")
         self.known = TrainingRows.of(cohort.truth.take(self.rows))
@@ -105,7 +109,7 @@ class _Training:
 
     def run(self) -> tuple[Epoch, ...]:
         self.pacer.start(self._fraction())
-        while not _is_over(self.config, self.position):
+        while not _is_over(self.config, self.rule, self.position):
             epoch, history = self.position.epoch, self.position.history
             self._take_steps()
             if epoch >= 1:
@@ -194,7 +198,7 @@ class _Training:
 
     def _record(self, history: tuple[Epoch, ...]) -> None:
         config, latest, cohort = self.config, history[-1], self.cohort
-        if contenders(history, config.select, config.select_auc_drop)[-1] is latest:
+        if self.rule.contenders(history)[-1] is latest:
             labels, thresholds = cohort.truth.label_names, latest.validation.thresholds
             card = ModelCard(config, latest.epoch, labels, thresholds, cohort.feature_names)
             TrainedModel(self.learner.kept, card).save(self.folder.contender(latest.epoch))
@@ -208,8 +212,7 @@ class _Training:
     def _drop_beaten_weights(self) -> None:
         """Only after the checkpoint: the one before it may still need them."""
         if history := self.position.history:
-            kept = contenders(history, self.config.select, self.config.select_auc_drop)
-            paths = {self.folder.contender(epoch.epoch) for epoch in kept}
+            paths = {self.folder.contender(epoch.epoch) for epoch in self.rule.contenders(history)}
             for path in set(self.folder.contenders.iterdir()) - paths:
                 path.unlink()
 
@@ -227,8 +230,7 @@ class _Training:
         return done / (extra + self.config.epochs)
 
 
-def _keep_selected(config: RunConfig, folder: RunFolder, history: tuple[Epoch, ...]) -> None:
-    epoch = select(history, config.select, config.select_auc_drop).epoch
+def _keep(epoch: int, folder: RunFolder) -> None:
     if not folder.contender(epoch).exists():
         raise _gone(f"The weights of epoch {epoch}", folder, folder.last)
     folder.contender(epoch).replace(folder.best)

@@ -27,7 +27,7 @@ def open_inputs(
         return Inputs(np.asarray(cached), hardware)
 
     if config.freeze:
-        return Inputs(frozen_features(config, images.fingerprint, pixels, pacer, cores), hardware)
+        return Inputs(frozen_features(config, images, pixels, pacer, cores), hardware)
     return pixels()
 
 

@@ -1,8 +1,12 @@
+import errno
+import fcntl
+import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -61,8 +65,17 @@ def image(dataset, row):
     return dataset.parent / f"images/{row}.png"
 
 
+def pixel_file(dataset):
+    (path,) = dataset.parent.rglob("pixels.u8")
+    return path
+
+
 def assert_whole(dataset, workers=1):
-    cached = open_images(load_cohort(dataset).images, 16, workers=workers)
+    images = load_cohort(dataset).images
+    assert_shows_its_images(dataset, open_images(images, 16, workers=workers))
+
+
+def assert_shows_its_images(dataset, cached):
     for row in range(ROWS):
         expected = Image.open(image(dataset, row)).convert("RGB").resize((16, 16), Image.BILINEAR)
         assert (cached[row] == np.asarray(expected)).all()
@@ -117,6 +130,79 @@ def test_it_is_built_once_when_many_ask(dataset):
     builders = [builder(dataset) for _ in range(4)]
     assert sorted(int(each.communicate()[0]) > 0 for each in builders) == [False] * 3 + [True]
     assert_whole(dataset)
+
+
+@pytest.mark.parametrize("colour", [False, True], ids=["grey", "late colour"])
+@pytest.mark.parametrize("meeting", [1, 25, ROWS])
+@pytest.mark.parametrize("other", ["finishes", "dies", "clears", "clears and dies"])
+def test_a_lock_that_excludes_nobody_does_no_harm(dataset, monkeypatch, other, meeting, colour):
+    monkeypatch.setattr(cache, "taking_turn", lambda *_: nullcontext())
+    monkeypatch.setattr(cache, "_SAVE_SECONDS", 0 if meeting == 1 else 1000)
+    monkeypatch.setattr(cache, "_REPORT_SECONDS", -1)
+    if colour:
+        Image.new("RGB", (40, 25), (200, 10, 10)).save(image(dataset, ROWS - 1))
+    images, met = load_cohort(dataset).images, []
+
+    def mortal(done, total):
+        if "dies" in other and done == 10:
+            raise InterruptedError
+
+    def another_node_comes(done, total):
+        if done == meeting and not met:
+            met.append(done)
+            if "clears" in other:
+                upkeep.clear_cache()
+            if other != "clears":
+                with suppress(InterruptedError):
+                    open_images(images, 16, mortal)
+
+    cached = open_images(images, 16, another_node_comes)
+    assert met
+    assert_shows_its_images(dataset, cached)
+    assert sorted(path.name for path in pixel_file(dataset).parent.iterdir()) == [
+        "pixels.u8",
+        "state.json",
+    ]
+    assert pixel_file(dataset).stat().st_size == ROWS * 16 * 16 * (3 if colour else 1)
+
+
+def test_a_disk_without_locks_is_named_and_still_works(dataset, monkeypatch, caplog):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    assert_whole(dataset)
+    assert "has no file locks" in caplog.text
+    assert upkeep.clear_cache().bytes >= ROWS * 16 * 16
+
+
+DAMAGE = {
+    "too long": lambda pixels: pixels + pixels[:256],
+    "thrice as long": lambda pixels: pixels * 3,
+    "too short": lambda pixels: pixels[:-256],
+    "rows shifted": lambda pixels: pixels[:2560] + pixels[2304:5120] + pixels[5376:],
+}
+
+
+@pytest.mark.parametrize("released", [False, True], ids=["ours", "without a checksum"])
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_cache_is_named_and_built_again(dataset, damage, released, caplog):
+    assert_whole(dataset)
+    path = pixel_file(dataset)
+    if released:
+        path.with_name("state.json").write_text(json.dumps({"done": ROWS, "channels": 1}))
+    path.write_bytes(DAMAGE[damage](path.read_bytes()))
+    assert_whole(dataset)
+    assert "was damaged" in caplog.text
+
+
+def test_a_sound_cache_without_a_checksum_is_kept(dataset, caplog):
+    images = load_cohort(dataset).images
+    before, path = np.array(open_images(images, 16)), pixel_file(dataset)
+    path.with_name("state.json").write_text(json.dumps({"done": ROWS, "channels": 1}))
+    image(dataset, 3).unlink()  # So it could not be built again.
+    assert (open_images(images, 16) == before).all()
+    assert not caplog.text
 
 
 def test_disk_space_is_checked_first(dataset, monkeypatch):

@@ -1,9 +1,11 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import torch
-from filelock import FileLock
 
 from tests.trainers.small_runs import after, configured, results, run, small_cohort
+from trainers.disks.locks import holding
 from trainers.images.cache import open_images
 from trainers.models.classifier import image_classifier
 from trainers.models.small import small_cnn
@@ -49,8 +51,23 @@ def test_a_damaged_cache_is_rebuilt_by_whoever_gets_the_lock(cohort, tmp_path):
     run(config, cohort, tmp_path / "first")
     (path,) = cached(tmp_path)
     path.write_bytes(path.read_bytes()[:500])
-    with FileLock(path.with_suffix(".lock")), pytest.raises(Stopped):
+    with holding(path.with_suffix(".lock"), 0), pytest.raises(Stopped):
         run(config, cohort, tmp_path / "second", should_stop=after(1))
     assert path.stat().st_size == 500
     run(config, cohort, tmp_path / "second")
     assert results(tmp_path / "second") == results(tmp_path / "first")
+
+
+def test_a_lock_that_excludes_nobody_does_no_harm(cohort, tmp_path, monkeypatch):
+    monkeypatch.setattr("trainers.training.frozen.taking_turn", lambda *_: nullcontext())
+    config, inodes = frozen(cohort, tmp_path), []
+
+    def another_node_comes():
+        if not inodes and list(tmp_path.glob("cache/features/.*.partial")):
+            run(config, cohort, tmp_path / "second")
+            inodes.append(cached(tmp_path)[0].stat().st_ino)
+        return False
+
+    run(config, cohort, tmp_path / "first", should_stop=another_node_comes)
+    assert results(tmp_path / "first") == results(tmp_path / "second")
+    assert [path.stat().st_ino for path in tmp_path.glob("cache/features/*")] == inodes

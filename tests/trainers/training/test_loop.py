@@ -18,7 +18,7 @@ from trainers.trained_model import TrainedModel
 from trainers.training import loop, progress
 from trainers.training.run_folder import RunFolder
 from trainers.training.scoring import apply_model
-from trainers.training.selection import select
+from trainers.training.selection import Rule
 
 COHORT = small_cohort(labels=3)
 
@@ -46,9 +46,9 @@ def test_reports_each_epoch_before_its_checkpoint(tmp_path):
 def test_keeps_the_selected_epoch_and_tests_at_its_thresholds(rule, tmp_path):
     config = configured(COHORT, select=rule, epochs=6, lr=0.05, select_auc_drop=0.05)
     seen, folder = run(config, COHORT, tmp_path, test=True), RunFolder(tmp_path)
-    chosen = select(of_kind(seen, events.Epoch), rule, 0.05)
+    chosen = Rule(rule, 0.05, ("age", "sex")).select(of_kind(seen, events.Epoch))
     assert of_kind(seen, events.Trained)[0].epoch == chosen.epoch
-    assert not list(folder.contenders.iterdir())
+    assert not list(folder.contenders.iterdir()) and not folder.last.exists()
 
     rows, scores = COHORT.rows("validation"), np.load(folder.validation_scores(chosen.epoch))
     again = apply_model(TrainedModel.load(folder.best), config, COHORT, rows, Runtime("cpu"), "")
