@@ -6,9 +6,10 @@ from torch import nn
 
 from trainers.errors import TrainingError, did_you_mean
 from trainers.failures import gist, is_out_of_memory
+from trainers.models.matching import load_backbone
 from trainers.models.small import small_cnn
-from trainers.models.weights import State, load_backbone
-from trainers.settings.model_names import TIMM
+from trainers.models.weights import State
+from trainers.settings.model_names import HUB, TIMM
 
 
 class Backbone(NamedTuple):
@@ -69,6 +70,26 @@ def _from_timm(model: str, size: int, pretrained: bool) -> Backbone:
     import timm
 
     name = model.removeprefix(TIMM)
+    source = _on_hub(name) if name.startswith(HUB) else _in_timm(name)
+    where = source.get("hf_hub_id") or source.get("url")
+    if pretrained and not where:
+        raise TrainingError(f"timm has no pretrained weights for '{name}'. {_WITHOUT_DOWNLOAD}")
+    arguments: dict[str, Any] = {"img_size": size} if source.get("fixed_input_size") else {}
+    try:
+        module: Any = timm.create_model(name, pretrained=pretrained, num_classes=0, **arguments)
+    except Exception as error:
+        if not pretrained:
+            raise wrong_size(model, size, error) from error
+        raise _no_download(model, str(where), error) from error
+    settings = module.pretrained_cfg
+    heads = settings.get("classifier") or ()
+    removed = (heads,) if isinstance(heads, str) else tuple(heads)
+    return Backbone(module, removed, settings["mean"], settings["std"])
+
+
+def _in_timm(name: str) -> dict[str, Any]:
+    import timm
+
     if not timm.is_model(name):
         raise TrainingError(f"timm has no model '{name}'.{did_you_mean(name, timm.list_models())}")
     try:
@@ -76,20 +97,28 @@ def _from_timm(model: str, size: int, pretrained: bool) -> Backbone:
     except RuntimeError as error:
         tags = ", ".join(timm.list_pretrained(name.partition(".")[0] + ".*")) or "none"
         raise TrainingError(f"timm has no weights called '{name}'. It has: {tags}.") from error
-    if pretrained and not (source and source.has_weights):
-        raise TrainingError(f"timm has no pretrained weights for '{name}'. {_WITHOUT_DOWNLOAD}")
-    arguments: dict[str, Any] = {"img_size": size} if source and source.fixed_input_size else {}
+    return vars(source) if source else {}
+
+
+def _on_hub(name: str) -> dict[str, Any]:
+    from timm.models import is_model, load_model_config_from_hf
+
+    repository = name.removeprefix(HUB)
     try:
-        module: Any = timm.create_model(name, pretrained=pretrained, num_classes=0, **arguments)
-    except Exception as error:
-        if not pretrained:
-            raise wrong_size(model, size, error) from error
-        where = source and (source.hf_hub_id or source.url)
-        raise _no_download(model, str(where), error) from error
-    settings = module.pretrained_cfg
-    heads = settings.get("classifier") or ()
-    removed = (heads,) if isinstance(heads, str) else tuple(heads)
-    return Backbone(module, removed, settings["mean"], settings["std"])
+        source, architecture, *_ = load_model_config_from_hf(repository)
+    except KeyError:
+        architecture = ""
+    except Exception as error:  # As many kinds as there are HTTP libraries.
+        raise TrainingError(
+            f"Cannot read {repository} on the Hugging Face Hub ({gist(error)}). Check its name "
+            "and your access to it. For nodes without a network, run `wgeo prepare` first."
+        ) from error
+    if not is_model(architecture):
+        raise TrainingError(
+            f"{repository} is not a model that this timm can build. Choose a repository made "
+            "for timm, or build it yourself with --model FILE.py:function."
+        )
+    return dict(source)
 
 
 _WITHOUT_DOWNLOAD = "Pass a file with --weights FILE, or train from scratch with --weights none."

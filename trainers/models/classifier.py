@@ -6,8 +6,9 @@ import torch
 from torch import Tensor, nn
 
 from trainers.models.backbones import Backbone, image_backbone, wrong_size
+from trainers.models.matching import load_backbone
 from trainers.models.small import mlp
-from trainers.models.weights import load_backbone, read_weights
+from trainers.models.weights import read_weights
 from trainers.own_code.adapters import own_backbone
 from trainers.settings.config import RunConfig
 

@@ -1,24 +1,56 @@
-"""Starting weights from a file: never unpickled, and never loaded in part."""
+"""The tensors in a weights file. Nothing that the file names is ever imported or called."""
 
 import hashlib
 import io
 import re
+from collections import OrderedDict
 from pathlib import Path
+from typing import Any
 
 import safetensors.torch
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from trainers.errors import TrainingError
 from trainers.failures import is_out_of_memory
 
 State = dict[str, Tensor]
 
-# torchvision's DenseNet files say `norm.1` where the model says `norm1`.
-_OLD_DENSENET = re.compile(r"(denselayer\d+\.(?:norm|conv))\.([12]\.)")
+
+class _Ignored:
+    def __init__(self, *_: object) -> None: ...
+
+    def __setstate__(self, _: object) -> None: ...
+
+
+class _Mapping:
+    def __new__(cls, *_: object) -> Any:
+        return OrderedDict()
+
+
+# What training scripts save beside the weights. Each is read as a stand-in that does nothing.
+_BESIDE = {
+    _Ignored: """
+        argparse.Namespace types.SimpleNamespace typing.Any
+        builtins.dict builtins.list builtins.int builtins.float
+        datetime.datetime datetime.date datetime.timedelta
+        pathlib.PosixPath pathlib.WindowsPath pathlib._local.PosixPath pathlib._local.WindowsPath
+        numpy.dtype numpy.ndarray numpy.core.multiarray.scalar numpy._core.multiarray.scalar
+        numpy.core.multiarray._reconstruct numpy._core.multiarray._reconstruct
+        omegaconf.dictconfig.DictConfig omegaconf.listconfig.ListConfig omegaconf.nodes.AnyNode
+        omegaconf.base.ContainerMetadata omegaconf.base.Metadata
+    """,
+    _Mapping: """
+        collections.defaultdict easydict.EasyDict yacs.config.CfgNode
+        lightning.fabric.utilities.data.AttributeDict lightning_fabric.utilities.data.AttributeDict
+        lightning.pytorch.utilities.parsing.AttributeDict
+        pytorch_lightning.utilities.parsing.AttributeDict
+    """,
+}
 
 
 def read_weights(path: Path, sha256: str | None) -> State:
+    """Every tensor, under the keys that lead to it joined by dots."""
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -30,60 +62,37 @@ def read_weights(path: Path, sha256: str | None) -> State:
             f"The weights file {path} has changed since this run was queued. "
             "Put the original back, or repeat the command to train a new run from the new file."
         )
-    refusal = TrainingError(
-        f"{path} is not a file of plain tensors, and wgeo never unpickles anything else. "
-        "Save the weights with torch.save(model.state_dict(), FILE), or as safetensors."
-    )
+    stand_ins: list[Any] = [(by, name) for by, names in _BESIDE.items() for name in names.split()]
     try:
         if content[8:9] == b"{":  # A safetensors file starts with a length and a JSON header.
-            return _unwrapped(safetensors.torch.load(content))
-        state = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
+            return safetensors.torch.load(content)
+        with torch.serialization.safe_globals(stand_ins):
+            saved = torch.load(io.BytesIO(content), map_location="cpu", weights_only=True)
     except Exception as error:  # A damaged file can raise nearly anything.
         if is_out_of_memory(error):
             raise
-        raise refusal from error
-    for key in ("state_dict", "model_state_dict", "model"):
-        if isinstance(state, dict) and isinstance(state.get(key), dict):
-            state = state[key]
-    if not isinstance(state, dict) or not all(
-        isinstance(name, str) and isinstance(value, Tensor) for name, value in state.items()
-    ):
-        raise refusal
-    return _unwrapped(state)
+        named = re.search(r"GLOBAL ([\w.]+)", str(error))
+        raise _refusal(path, f"holds the object {named[1]}" if named else "") from error
+    if not (state := _tensors(saved, "", set())):
+        raise _refusal(path, "holds no dictionary of tensors")
+    return state
 
 
-def _unwrapped(state: State) -> State:
-    """Drop the prefixes of DataParallel, torch.compile, Lightning and wgeo's own classifier."""
-    for prefix in ("module.", "_orig_mod.", "model."):
-        if all(name.startswith(prefix) for name in state):
-            state = {name.removeprefix(prefix): value for name, value in state.items()}
-    own = "backbone."
-    return {n.removeprefix(own): v for n, v in state.items() if n.startswith(own)} or state
+def _tensors(saved: object, prefix: str, seen: set[int]) -> State:
+    state: State = {}
+    if isinstance(saved, dict) and id(saved) not in seen:
+        seen.add(id(saved))
+        for key, value in saved.items():
+            if isinstance(value, Tensor):
+                state[f"{prefix}{key}"] = value
+            else:
+                state |= _tensors(value, f"{prefix}{key}.", seen)
+    return state
 
 
-def load_backbone(
-    module: nn.Module, state: State, removed: tuple[str, ...], source: str, model: str
-) -> None:
-    """Load every tensor or none. Spare ones count too: resnet34 holds all of resnet18's."""
-    wanted = module.state_dict()
-    heads = tuple(f"{layer}." for layer in removed)
-    given = {
-        _OLD_DENSENET.sub(r"\1\2", name): value
-        for name, value in state.items()
-        if not name.startswith(heads)
-    }
-    # Older files have no batch counters, which do not affect the output.
-    given = {n: v for n, v in wanted.items() if n.endswith("num_batches_tracked")} | given
-    problems = [f"'{name}' is missing" for name in wanted if name not in given]
-    for name, value in given.items():
-        if name not in wanted:
-            problems.append(f"'{name}' is not in the model")
-        elif value.shape != wanted[name].shape:
-            problems.append(f"'{name}' is {list(value.shape)}, not {list(wanted[name].shape)}")
-    if problems:
-        others = f", and {len(problems) - 1} more differ" if len(problems) > 1 else ""
-        raise TrainingError(
-            f"{source} do not fit {model}: {problems[0]}{others}. Choose the --model and "
-            "--image-size they were saved from, or train from scratch with --weights none."
-        )
-    module.load_state_dict(given)
+def _refusal(path: Path, cause: str) -> TrainingError:
+    return TrainingError(
+        f"{path} {cause or 'is damaged, or is not a file of plain tensors'}, and wgeo never "
+        "unpickles anything else. "
+        "Save the weights with torch.save(model.state_dict(), FILE), or as safetensors."
+    )

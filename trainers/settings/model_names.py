@@ -6,6 +6,8 @@ from trainers.errors import InputError, did_you_mean
 
 SMALL_MODELS = ("small-cnn", "mlp")
 TIMM = "timm:"
+HUB = "hf-hub:"
+_TIMM_NAME = re.compile(rf"{TIMM}(\w[\w.-]*|{HUB}\w[\w.-]*/\w[\w.-]*(@\w[\w./-]*)?)")
 
 _TORCHVISION_FAMILIES = {
     "alexnet": "",
@@ -38,10 +40,10 @@ TORCHVISION_MODELS = tuple(
 
 def check_model_name(model: str, *, images: bool) -> None:
     known = (*SMALL_MODELS, *TORCHVISION_MODELS)
-    if model not in known and not re.fullmatch(TIMM + r"\w[\w.-]*", model):
+    if model not in known and not _TIMM_NAME.fullmatch(model):
         raise InputError(
             f"There is no model '{model}'.{did_you_mean(model, known)} --model takes small-cnn, "
-            "mlp, a torchvision classifier such as resnet34, or timm:NAME."
+            "mlp, a torchvision classifier such as resnet34, timm:NAME or timm:hf-hub:OWNER/NAME."
         )
     if images and model == "mlp":
         raise InputError("mlp takes feature columns, and this cohort has images. Try small-cnn.")
