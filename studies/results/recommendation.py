@@ -37,7 +37,7 @@ class Candidate(Struct, frozen=True):
 
 
 def candidates(validation: Results, attributes: Collection[str]) -> list[Candidate]:
-    """The methods that narrow the gaps by `attributes`, fairest first."""
+    """The methods that can be compared, by their gaps over `attributes`, fairest first."""
     assert validation.split == "validation"
     baseline = validation.baseline
     if baseline is None:
@@ -49,7 +49,7 @@ def candidates(validation: Results, attributes: Collection[str]) -> list[Candida
             continue
         change = Estimate.of(matched.minus(baseline, lambda r: joint_eodds(r, attributes))).mean
         auc = validation.delta_auc(arm).mean
-        if change is not None and auc is not None and -change >= LEAST_GAIN:
+        if change is not None and auc is not None:
             found.append(Candidate(arm, -change, -auc))
     return sorted(found, key=lambda candidate: (-candidate.gain, candidate.auc_drop))
 
@@ -59,6 +59,7 @@ class Choice(Struct, frozen=True):
     """Of an arm. None if there is nothing to choose by."""
     reasons: tuple[str, ...] = ()
     """For the baseline or None, the first is the headline."""
+    considered: tuple[Candidate, ...] = ()
 
 
 def choose(validation: Results, attributes: Sequence[str], rules: Rules) -> Choice:
@@ -93,7 +94,8 @@ def choose(validation: Results, attributes: Sequence[str], rules: Rules) -> Choi
             None, (f"No recommendation: validation scores are gone for {', '.join(blind)}.",)
         )
 
-    ranked = candidates(validation, attributes)
+    considered = tuple(candidates(validation, attributes))
+    ranked = [c for c in considered if c.gain >= LEAST_GAIN]
     allowed = [c for c in ranked if c.permitted(rules) and c.affordable(rules)]
     reasons = []
     if ranked and ranked[:1] != allowed[:1]:
@@ -105,14 +107,14 @@ def choose(validation: Results, attributes: Sequence[str], rules: Rules) -> Choi
             f"validation, no {method} narrows the gaps at the same false-alarm rate for at most "
             f"{rules.max_auc_drop:g} of AUC."
         )
-        return Choice(BASELINE, (headline, *reasons))
+        return Choice(BASELINE, (headline, *reasons), considered)
     if allowed[0].arm.reads_attributes:
         other = next((c.arm for c in allowed if not c.arm.reads_attributes), baseline)
         reasons.append(
             "It reads a patient's attributes when it decides; where that is not allowed, "
             f"validation favours {name_of(other)} (--no-attribute-methods)."
         )
-    return Choice(allowed[0].arm.name, tuple(reasons))
+    return Choice(allowed[0].arm.name, tuple(reasons), considered)
 
 
 def _unreadable(arm: Arm, baseline: Arm) -> bool:

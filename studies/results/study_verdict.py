@@ -10,7 +10,7 @@ from studies.results.changes import Change, confirmation
 from studies.results.examine import examine
 from studies.results.harm import Harm, harmed_groups
 from studies.results.levelling import Levelling, levelling_down
-from studies.results.notes import threshold_note
+from studies.results.notes import moved_threshold
 from studies.results.recommendation import Choice, Rules, choose, name_of, waiting
 from studies.results.scores import NoScores, stored_scores
 from studies.results.verdict import (
@@ -28,10 +28,12 @@ from studies.store.store import Store
 from trainers.metrics.measurable import joint_eodds
 from trainers.metrics.operating_point import OperatingPoint
 from trainers.metrics.reading import SYNTHETIC
-from trainers.metrics.report import Report
+from trainers.metrics.report import RATES, Rate, Report
 from trainers.text import counted
 
-_MOST_HARMS = 3
+_MOST_HARMS = 2
+_MOVED = 0.03
+"""A threshold that moves a rate by less than this needs no word."""
 
 
 def study_verdict(store: Store, shown: Results, rules: Rules, *, resample: bool = True) -> Verdict:
@@ -89,7 +91,7 @@ def against_parent(store: Store, run: Run, verdict: Verdict, point: OperatingPoi
     )
     named = replace(parent, title="Parent"), replace(arm, title="the repair")
     said = _consequences(results, *named, change)
-    fails = whom_it_fails(_reports(arm), "the repaired model", "on test")
+    fails = whom_it_fails(_reports(parent), "the parent", "on test")
     return replace(said, confirmed=not doubt, advice=(headline,), fails=fails)
 
 
@@ -101,7 +103,10 @@ def judge(
     subject = shown.baseline or next((arm for arm in shown.arms if arm.finished), None)
     where = _where(shown)
     verdict = Verdict(
-        recommended=choice.name, advice=choice.reasons, caveats=tuple(_caveats(shown))
+        recommended=choice.name,
+        advice=choice.reasons,
+        caveats=tuple(_caveats(shown)),
+        considered=choice.considered,
     )
     if subject and subject.finished:
         verdict = replace(
@@ -146,7 +151,7 @@ def judge(
 
 def _consequences(shown: Results, baseline: Arm, arm: Arm, change: Change | None = None) -> Verdict:
     harmed = tuple(harmed_groups(shown, arm))
-    effects = (*_effects(baseline, arm, change), threshold_note(shown, arm))
+    effects = (*_effects(baseline, arm, change), *_as_used(shown, baseline, arm))
     harms = (*_harms(harmed), *_levelling(levelling_down(shown, arm)))
     return Verdict(effects=tuple(filter(None, effects)), harms=harms, harmed=harmed)
 
@@ -198,16 +203,38 @@ def _effects(baseline: Arm, arm: Arm, change: Change | None) -> Iterator[str]:
             f"{contrast.best} (was {old_best})."
         )
     aucs = [_mean([report.auc for report in reports]) for reports in (before, after)]
-    tprs = [
-        _mean([label.tpr for r in reports for label in r.labels.values() if label.tpr is not None])
-        for reports in (before, after)
-    ]
+    tprs = [_overall(reports, "tpr") for reports in (before, after)]
     if aucs[0] is not None and aucs[1] is not None and tprs[0] is not None and tprs[1] is not None:
         old, new = (round(100 * (1 - tpr)) for tpr in (tprs[0], tprs[1]))
         yield (
             f"AUC goes from {aucs[0]:.3f} to {aucs[1]:.3f}, and in all it misses {new} of 100 "
             f"cases ({'as before' if old == new else f'was {old}'})."
         )
+
+
+def _as_used(shown: Results, baseline: Arm, arm: Arm) -> Iterator[str]:
+    """The model is handed over, and tabulated, at its own threshold and not the matched one."""
+    assert arm.at_matched is not None
+    shared = arm.at_matched.shared_seeds(baseline)
+    own, matched, old = (
+        [error_share(rate, _overall(_reports(of, shared), rate) or 0) for rate in RATES]
+        for of in (arm, arm.at_matched, baseline)
+    )
+    if max(abs(a - b) for a, b in zip(own, matched, strict=True)) >= _MOVED:
+        (missed, flagged, was_missed, was_flagged), of = in_patients(*own, *old)
+        yield (
+            f"At its own threshold it misses {missed} of {of} cases (was {was_missed}) and flags "
+            f"{flagged} of {of} others (was {was_flagged})."
+        )
+    if moved := moved_threshold(shown, arm):
+        yield f"Its Joint EOdds of {moved[1]:.3f} in the table owes most to a moved threshold."
+    if clear_contrasts(_reports(arm)):
+        yield "Gaps beyond chance remain."
+
+
+def _overall(reports: Sequence[Report], rate: Rate) -> float | None:
+    rates = (getattr(label, rate) for report in reports for label in report.labels.values())
+    return _mean([value for value in rates if value is not None])
 
 
 def _harms(harmed: Sequence[Harm]) -> Iterator[str]:
@@ -231,7 +258,7 @@ def _harms(harmed: Sequence[Harm]) -> Iterator[str]:
 
 def _levelling(found: Sequence[Levelling]) -> Iterator[str]:
     if groups := dict.fromkeys(f"{each.attribute} {each.better.group}" for each in found):
-        yield f"It levels down: a gap closes only because {', '.join(groups)} gets worse."
+        yield f"It levels down: a gap closes only by making {', '.join(groups)} worse."
 
 
 def _caveats(shown: Results) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from operator import sub
 from statistics import fmean
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +14,7 @@ from trainers.text import counted
 
 if TYPE_CHECKING:
     from studies.results.harm import Harm
+    from studies.results.recommendation import Candidate
 
 
 class Verdict(Struct, frozen=True, kw_only=True):
@@ -29,6 +31,8 @@ class Verdict(Struct, frozen=True, kw_only=True):
     harms: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
     harmed: tuple["Harm", ...] = ()
+    considered: tuple["Candidate", ...] = ()
+    """The validation figures that it was chosen by."""
 
     @property
     def paragraphs(self) -> list[str]:
@@ -56,6 +60,10 @@ class Verdict(Struct, frozen=True, kw_only=True):
             "confirmed": self.confirmed,
             "text": self.text,
             "harmed": self.harmed,
+            "validation": [
+                {"name": own.arm.name, "matched_eodds": -own.gain, "auc": -own.auc_drop}
+                for own in self.considered
+            ],
         }
 
 
@@ -120,8 +128,13 @@ def clear_contrasts(reports: Sequence[Report], label: str | None = None) -> list
             ends = place, gap.worst.group, gap.best.group
             seen.setdefault((gap.label, gap.attribute, gap.rate), []).append(ends)
     ordered = sorted(seen.items(), key=lambda e: (-len(e[1]), fmean(p for p, _, _ in e[1])))
+
+    def widest(key: tuple[str, str, Rate], found: list[tuple[int, str, str]]) -> Contrast:
+        named = Counter(Contrast(*key, *ends) for _, *ends in found)
+        return max(named, key=lambda own: (named[own], sub(*own.errors(reports))))
+
     contrasts = (
-        Contrast(*key, *Counter(each[1:] for each in found).most_common(1)[0][0])
+        widest(key, found)
         for key, found in ordered
         if 2 * len(found) > len(reports) and label in (None, key[0])
     )
@@ -170,12 +183,24 @@ def _clear(reports: Sequence[Report], clear: list[Contrast], opening: str) -> It
     named = leading(clear)
     for subject, contrast in zip((opening, "It"), named, strict=False):
         fault = "under-diagnoses" if contrast.rate == "tpr" else "over-diagnoses"
-        compared = _compared(contrast, reports, "there")
-        yield f"{subject} {fault} {contrast.attribute} {contrast.worst}: {compared}."
+        compared, doubt = _compared(contrast, reports, "there"), _worse_still(contrast, reports)
+        yield f"{subject} {fault} {contrast.attribute} {contrast.worst}: {compared}{doubt}."
     others = len(clear) - len(named)
     more = f", as {'is' if others == 1 else 'are'} {counted(others, 'other')}" * bool(others)
     seeds = f" in most of the {len(reports)} seeds" * (len(reports) > 2)
     yield f"{'Both gaps are' if len(named) > 1 else 'That gap is'} beyond chance{seeds}{more}."
+
+
+def _worse_still(contrast: Contrast, reports: Sequence[Report]) -> str:
+    """A group is named on its evidence, so one with fewer patients can have a worse rate."""
+    peers = (
+        contrast._replace(worst=group.group, best=contrast.worst)
+        for group in reports[0].labels[contrast.label].groups
+        if group.attribute == contrast.attribute and group.measurable(contrast.rate)
+    )
+    worse = [peer.worst for peer in peers if sub(*peer.errors(reports)) >= 0.01]
+    names = ", ".join(worse[:3]) + " and others" * (len(worse) > 3)
+    return f" ({contrast.attribute} {names} may fare worse still)" * bool(worse)
 
 
 def _unclear(

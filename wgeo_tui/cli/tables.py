@@ -13,10 +13,11 @@ if TYPE_CHECKING:
 def print_tables(tables: Iterable["Table"]) -> None:
     from rich.console import Console
 
+    from studies.exports.tables.table import noted_once
     from studies.exports.tables.terminal import TerminalTable
 
     console = Console()
-    for index, table in enumerate(tables):
+    for index, table in enumerate(noted_once(tables)):
         if index:
             console.print()
         console.print(TerminalTable(table))

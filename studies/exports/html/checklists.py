@@ -9,8 +9,9 @@ from typing import Literal, NamedTuple
 from studies.exports.html.page import Part
 from studies.exports.tables.table import Table
 
-Has = Literal["figures", "training", "splits", "fairness", "external", "internal"]
-"""What a report holds: any figures; how its model was trained, and on whom; a method; its test."""
+Has = Literal["figures", "training", "splits", "fairness", "external", "internal", "compared"]
+"""What a report holds: any figures; how its model was trained, and on whom; a method; its test;
+and the tested patients beside those of training."""
 
 
 class Item(NamedTuple):
@@ -39,16 +40,17 @@ TRIPOD = (
     Item("12d, 23b", "differences between centres"),
     Item("12e", "measures of performance", "figures", _GROUPS, "The rationale; clinical utility"),
     Item("12f, 24", "model updating"),
-    Item("12g", "how predictions were computed", "training", _REPEAT),
+    Item("12g", "how predictions were computed", "training", _REPEAT, "Access to the weights"),
     Item("13", "class imbalance"),
     Item("14", "approach to fairness", "fairness", _CHOICES, "The rationale"),
     Item("15", "output and thresholds", "figures", _CHOICES, "The clinical rationale"),
-    Item("16, 20c", "differences between development and evaluation data"),
+    Item("16", "differences between development and evaluation data"),
     Item("17", "ethical approval"),
     Item("18a–18f", "funding, conflicts, protocol, registration, and sharing of data and code"),
     Item("19", "patient and public involvement"),
     Item("20a", "flow of participants", "figures", _COHORT, "Earlier exclusions; follow-up"),
     Item("20b", "characteristics", "figures", _COHORT, "Dates, predictors and treatments"),
+    Item("20c", "evaluation beside development data", "compared", _COHORT, "The predictors"),
     Item("21", "numbers in each analysis", "figures", _COHORT),
     Item("22", "access to the model"),
     Item("23a", "performance, with intervals and by subgroup", "figures", _GROUPS),
@@ -70,10 +72,10 @@ CLAIM = (
     Item("21", "intended sample size"),
     Item("22", "the model", "training", _CHOICES, "Its layers, if it is your own"),
     Item("23", "software", "training", _REPEAT),
-    Item("24, 25", "initialisation and training", "training", _CHOICES),
+    Item("24, 25", "initialisation and training", "training", _CHOICES, "The weights' source"),
     Item("26", "selection of the final model", "training", _CHOICES),
     Item("27", "ensembling"),
-    Item("28, 29", "metrics and their uncertainty", "figures", _GROUPS),
+    Item("28, 29", "metrics and their uncertainty", "figures", _GROUPS, "Why they suit the task"),
     Item("30, 31", "robustness and explainability"),
     Item("32", "internal testing", "internal", _GROUPS),
     Item("33", "external testing", "external", _GROUPS, "Where the data come from"),

@@ -7,8 +7,9 @@ from pathlib import PurePath
 from statistics import median
 
 from studies.exports.html.page import Block, Part
-from studies.exports.tables.table import Cell, Column, Table, count
+from studies.exports.tables.table import Cell, Column, Table, count, number
 from studies.results.arms import Arm
+from studies.results.verdict import Verdict
 from studies.store import event_log
 from studies.store.store import Store
 from trainers.events import Started
@@ -25,7 +26,11 @@ _CHECKPOINTS = {
 
 
 def choices_part(
-    arms: Sequence[Arm], point: OperatingPoint, tuned: Mapping[str, int], rule: str
+    arms: Sequence[Arm],
+    point: OperatingPoint,
+    tuned: Mapping[str, int],
+    rule: str,
+    verdict: Verdict,
 ) -> Part:
     """`tuned` has, by method, the trials that chose its options. `rule` tells how one was taken."""
     config = arms[0].config
@@ -37,6 +42,7 @@ def choices_part(
         f"{point.description}, and then frozen. A score at or above it is positive.",
         _thresholds([arm for arm in arms if arm.finished]),
         *filter(None, [rule]),
+        *[_considered(verdict)] * bool(verdict.considered),
     ]
     return Part("How it was chosen", blocks)
 
@@ -90,11 +96,23 @@ def _methods(arms: Sequence[Arm], tuned: Mapping[str, int]) -> Table:
             origin = "The defaults"
         else:
             origin = "Set by the author or the cohort's format; no tuning is recorded"
-        reads = " It reads attributes in use." * info.reads_attributes
-        return [arm.title, info.summary + reads, values, origin]
+        return [arm.title, info.summary, values, origin]
 
     columns = ("Method", "What it does", "Options", "Where they come from")
     return Table.of("Methods and their options", columns, map(row, arms))
+
+
+def _considered(verdict: Verdict) -> Table:
+    columns = ("Method", *(Column(name, "Change in") for name in ("Matched EOdds", "AUC")), "")
+    rows: list[list[Cell | str]] = [
+        [
+            own.arm.title,
+            *(number(-fall, signed=True) for fall in (own.gain, own.auc_drop)),
+            "chosen" * (own.arm.name == verdict.recommended),
+        ]
+        for own in verdict.considered
+    ]
+    return Table.of("On validation, against the baseline", columns, rows)
 
 
 def _thresholds(arms: Sequence[Arm]) -> Table:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import fmean
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from studies.exports.figures.groups import Model, calibration_curves, group_rates
@@ -17,9 +18,13 @@ from trainers.text import counted
 
 
 def cohort_part(
-    splits: Mapping[str, Truth], left_out: Sequence[tuple[str, int]], discreet: Discretion
+    splits: Mapping[str, Truth],
+    left_out: Sequence[tuple[str, int]],
+    discreet: Discretion,
+    development: Mapping[str, Truth] | None = None,
 ) -> Part:
-    """`left_out` has each rule and the rows that it removed."""
+    """`left_out` has each rule and the rows that it removed. An external cohort is set beside the
+    splits of `development`."""
     splits = {name: truth for name, truth in splits.items() if len(truth)}
     kept = sum(map(len, splits.values()))
     blocks: list[Block] = [_counts(splits)]
@@ -33,6 +38,8 @@ def cohort_part(
         blocks.append(Table.of(title, ("Because", Column("Removed"), Column("Left")), rows))
     else:
         blocks.append("Exclusions: none. Any made before the table was written are not known here.")
+    if development:
+        blocks.append(replace(_counts(development), title="The patients that the models came from"))
     return Part("Cohort", blocks)
 
 

@@ -9,10 +9,10 @@ from msgspec.structs import replace
 
 from studies.exports.figures.canvas import Plate, drawn
 from studies.exports.tables.hypertext import escape, hypertext
-from studies.exports.tables.table import Table, header_spans
+from studies.exports.tables.table import Table, dealt
 from studies.results.verdict import Verdict
 
-_MOST_COLUMNS = 13
+_MOST_COLUMNS = 14
 """What a printed page has room for."""
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
@@ -100,19 +100,12 @@ def _unbroken(command: str) -> str:
 
 def _printable(table: Table) -> Iterator[Table]:
     """A wide table as several, each with the columns that name its rows."""
-    keys = list(range(table.keys))
-    dealt = [keys]
-    for _, span in header_spans(table.columns):
-        own = [index for index in span if index >= table.keys]
-        for unit in [own] if len(keys + own) <= _MOST_COLUMNS else [[index] for index in own]:
-            if len(dealt[-1] + unit) > _MOST_COLUMNS:
-                dealt.append(keys)
-            dealt[-1] = dealt[-1] + unit
-    for index, shown in enumerate(dealt):
+    blocks = dealt(table, lambda shown: len(shown) <= _MOST_COLUMNS)
+    for index, shown in enumerate(blocks):
         yield replace(
             table.only(shown),
             title=table.title + " (continued)" * (index > 0),
-            notes=table.notes if index == len(dealt) - 1 else (),
+            notes=table.notes if index == len(blocks) - 1 else (),
         )
 
 

@@ -19,13 +19,14 @@ from studies.exports.of_run import OfRun, differences
 from studies.exports.of_studies import OfStudies
 from studies.exports.of_tuning import OfTuning
 from studies.exports.options import ExportOptions
+from studies.exports.tables.breakdown import chance_table
 from studies.exports.tables.repair import repair_tables
 from studies.results.arms import Arm, Finished, ReportedSplit, Results
 from studies.results.notes import caveats
 from studies.results.verdict import Verdict
 from studies.store.records import CohortRef
 from studies.store.store import Store
-from trainers.cohorts.cohort import SPLITS
+from trainers.cohorts.cohort import SPLITS, Cohort
 from trainers.errors import InputError
 from trainers.metrics.reading import SYNTHETIC
 from trainers.metrics.truth import Truth
@@ -76,11 +77,12 @@ def _study_page(subject: OfStudies) -> str:
         blocks.insert(3, comparison.sweep(results))
     return _page(
         store,
-        title=results.title,
+        title=_title(results),
         cohort=study.cohort,
         verdict=verdict,
         arms=results.arms,
         detailed=detailed,
+        gaps=[chance_table([replace(results, rows=tuple(detailed), sweep=())])],
         split=results.split,
         options=options,
         own=Part("The comparison", blocks),
@@ -90,8 +92,7 @@ def _study_page(subject: OfStudies) -> str:
             "measurable Joint EOdds over the attributes that train, at the baseline's FPR, whose "
             f"AUC is within {options.max_auc_drop:g} of the baseline's. Any repair is judged on "
             "patients that its fit had not seen. Test confirms the choice if the 95% interval of "
-            "that one change lies below zero, and the AUC is still within the budget. The table "
-            "of changes widens its intervals for the number of methods, so it can be more doubtful."
+            "that one change lies below zero, and the AUC is still within the budget."
         ),
         limits=[*study.warnings, *caveats([results])],
         commands=[*study_commands(store, study), export_command(study.name, options)],
@@ -107,7 +108,7 @@ def _tuning_page(subject: OfTuning) -> str:
     ranges = ", ".join(f"{name} from {s.low:g} to {s.high:g}" for name, s in plan.space.items())
     return _page(
         store,
-        title=results.title,
+        title=_title(results),
         cohort=study.cohort,
         verdict=verdict,
         arms=results.arms,
@@ -154,21 +155,24 @@ def _page(
         models.append(model)
     external = arms[0].config.external and split == "test"
     where = "external cohort" if external else f"{split} rows"
-    splits: dict[str, Truth] = {name: data.truth.take(data.rows(name)) for name in SPLITS}
+    splits, development = _splits(data), {}
     if arms[0].config.external:
         splits = {"external": data.truth}
+        for parent in store.runs([seeds[0].config.parent or ""]):
+            development = _splits(store.cohort(parent.cohort.fingerprint))
     left_out = [(each.reason, each.removed) for each in data.summary.filters]
     has: list[Has] = ["figures", "training"]
     has += [] if arms[0].config.external else ["splits"]
+    has += ["compared"] if development or "splits" in has else []
     has += ["external" if external else "internal"] if split == "test" else []
     has += ["fairness"] if any(arm.config.method != "baseline" for arm in arms) else []
     runs = [each.run for arm in arms for each in arm.finished.values()]
     parts = [
-        cohort_part(splits, left_out, discreet),
+        cohort_part(splits, left_out, discreet, development),
         performance_part(models, where, gaps),
         calibration_part(models, truth, where),
         own,
-        choices_part(arms, options.point, tuned or {}, rule),
+        choices_part(arms, options.point, tuned or {}, rule, verdict),
         limits_part(
             [
                 *[SYNTHETIC] * cohort.synthetic,
@@ -192,6 +196,15 @@ def _page(
         f"{counted(report.patients, 'patient')}"
     )
     return page(f"Fairness report: {title}", about, verdict, parts, discreet)
+
+
+def _splits(data: Cohort) -> dict[str, Truth]:
+    return {name: data.truth.take(rows) for name in SPLITS if len(rows := data.rows(name))}
+
+
+def _title(results: Results) -> str:
+    name, cohort = results.study.name, results.study.cohort
+    return cohort.title if name == cohort.name else f"{name} on {cohort.title}"
 
 
 def _detailed(results: Results, verdict: Verdict) -> list[Arm]:

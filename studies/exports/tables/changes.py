@@ -64,9 +64,11 @@ def changes_table(stack: Sequence[Results], changes: Sequence[Changes]) -> Table
             ]
         )
     ]
+    several = any(own.comparisons > 1 for changed in changes for own in changed.values())
     notes = [
         f"{stack[0].split.capitalize()} split. {_meaning(stack, changes)} *: distinguishable from "
         f"no change. Without it, these data cannot tell the method from {reference}.",
+        *["A verdict tests one method alone, so its interval is narrower."] * several,
         *[MATCHED_MEANING] * ("matched_eodds" in figures),
         *[MEASURABLE_MEANING] * ("measurable_eodds" in figures),
         *caveats(stack),
@@ -145,8 +147,8 @@ def levelling_table(stack: Sequence[Results]) -> Table:
         )
     ]
     meaning = (
-        "Each row is a gap that shrank because the better group got worse, with no gain for the "
-        "worst (baseline → method, at the baseline's FPR)."
+        "Each row is a gap that shrank because the better group got worse, with no net gain for "
+        "the worst in TPR − FPR (baseline → method, at the baseline's FPR)."
     )
     judged = any(arm.at_matched for results in stack for arm in results.arms)
     nothing = "No method levels down." if judged else "Not judged: it needs the baseline's scores."

@@ -5,9 +5,13 @@ import html
 from studies.exports.tables.table import Cell, Column, Table, header_spans
 from trainers.text import printable
 
+_SHORT = 16
+"""Rows of a table that is printed on one page."""
+
 
 def hypertext(table: Table) -> str:
-    lines = ['<div class="table"><table>']
+    short = " short" * (len(table.rows) <= _SHORT)
+    lines = [f'<div class="table{short}"><table>']
     if table.title:
         lines.append(f"<caption>{escape(table.title)}</caption>")
     lines.append("<thead>")

@@ -20,9 +20,7 @@ _MATHS = {
 }
 _REPLACEMENTS = {
     **{char: rf"$\{name}$" for char, name in _MATHS.items()},
-    **{char: "\\" + char for char in "&%#_{}"},
-    # The dollar of running text is a bitmap font in a plain installation, which journals refuse.
-    "$": r"$\mathdollar$",
+    **{char: "\\" + char for char in "&%$#_{}"},
     # After the end of a row, LaTeX would take these for an argument.
     **{char: "{" + char + "}" for char in "[]*"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},

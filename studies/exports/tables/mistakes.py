@@ -21,14 +21,14 @@ def mistakes_table(found: "Mistakes", limit: int | None = None) -> Table:
     ]
     missed = sum(mistake.kind == "missed" for mistake in found.rows)
     patients = counted(len({mistake.patient for mistake in found.rows}), "patient")
-    title = (
-        f"{found.title}: {missed:,} missed and {counted(len(found.rows) - missed, 'false alarm')} "
-        f"in {patients}, on {found.split}"
-    )
+    alarms = len(found.rows) - missed
+    kinds = [f"{missed:,} missed"] * bool(missed) + [counted(alarms, "false alarm")] * bool(alarms)
+    errors = f"{' and '.join(kinds)} in {patients}" if kinds else "no such error"
+    title = f"{found.title}: {errors}, on {found.split}"
     cuts = {mistake.label: mistake.threshold for mistake in shown}
     thresholds = ", ".join(f"{label} {cut:.3f}" for label, cut in sorted(cuts.items()))
     order = (
-        "Rows that any seed gets wrong, those of most seeds first. Score: the seeds' probability"
+        "Rows that any seed gets wrong, those of most seeds first. Score: the seeds' mean"
         if found.pooled and seeds > 1
         else "Furthest from the threshold first. Score: the model's probability"
     )

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from studies.exports.tables.latex import caption, cell_text, line
 from studies.exports.tables.latex_text import escape
-from studies.exports.tables.table import Cell, Row, Table, decimal, header_spans
+from studies.exports.tables.table import Cell, Row, Table, dealt, decimal, header_spans
 from studies.results.arms import Results
 from studies.results.notes import settings
 from trainers.errors import InputError
@@ -86,25 +86,15 @@ def paper_latex(table: Table, width: str = SPRINGER_WIDTH) -> str:
             r"\end{table}",
             *[r"\clearpage"] * (len(floats) > 1),
         ]
-    return "\n".join(lines) + "\n"
+    # The dollar of running text is a bitmap font in a plain installation, which journals refuse.
+    return "\n".join(lines).replace(r"\$", r"$\mathdollar$") + "\n"
 
 
 def _panels(table: Table, room: float) -> list[Table]:
-    """Columns that share a heading stay together if they can."""
-    keys = list(range(table.keys))
-
     def fits(shown: list[int]) -> bool:
         return _across(table.only(shown), room, below=True) <= room
 
-    dealt = [keys]
-    for _, span in header_spans(table.columns):
-        own = [index for index in span if index >= table.keys]
-        for unit in [own] if fits(keys + own) else [[index] for index in own]:
-            if fits(dealt[-1] + unit) or dealt[-1] == keys:
-                dealt[-1] = dealt[-1] + unit
-            else:
-                dealt.append(keys + unit)
-    return [table.only(shown) for shown in dealt]
+    return [table.only(shown) for shown in dealt(table, fits)]
 
 
 def _tabulars(table: Table, room: float, length: str, *, below: bool) -> Iterator[list[str]]:

@@ -8,7 +8,7 @@ from studies.exports.tables.hypertext import hypertext
 from studies.exports.tables.latex import latex
 from studies.exports.tables.markdown import markdown, paragraph
 from studies.exports.tables.spreadsheet import spreadsheet
-from studies.exports.tables.table import Table
+from studies.exports.tables.table import Table, noted_once
 from studies.exports.tables.terminal import plain_text
 from studies.results.verdict import Verdict
 from trainers.text import printable
@@ -19,7 +19,9 @@ TableFormat = Literal["terminal", "latex", "markdown", "csv", "html"]
 def render(tables: Table | Sequence[Table], format: TableFormat, *, width: int = 80) -> str:
     """Several tables have a blank line between them. For styles, print a `TerminalTable`."""
     if not isinstance(tables, Table):
-        return "\n".join(render(table, format, width=width) for table in tables)
+        # LaTeX's tables float apart.
+        shown = tables if format == "latex" else noted_once(tables)
+        return "\n".join(render(table, format, width=width) for table in shown)
     if format == "terminal":
         return plain_text(tables, width)
     writers = {"latex": latex, "markdown": markdown, "csv": spreadsheet, "html": hypertext}

@@ -71,7 +71,7 @@ def _groups(report: Report, title: str, notes: list[str]) -> Table:
     )
     groups = [group for label in report.labels.values() for group in label.groups]
     notes.append(
-        "▼ under: most disease missed (TPR). ▲ over: most false alarms (FPR). ?: that rate's gap "
+        "▼ under: more disease missed (TPR). ▲ over: more false alarms (FPR). ?: that rate's gap "
         "could be chance. ECE: calibration error."
     )
     if any(group.tpr_interval or group.fpr_interval for group in groups):

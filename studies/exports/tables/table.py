@@ -1,7 +1,7 @@
 """A table that knows no format. All its strings are plain text, never markup."""
 
-from collections.abc import Iterable, Sequence
-from itertools import groupby
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, groupby
 from typing import Literal, Self
 
 from msgspec import Struct
@@ -104,6 +104,37 @@ def header_spans(columns: Sequence[Column]) -> list[tuple[str, range]]:
         for group, indices in groupby(range(len(columns)), lambda i: columns[i].group)
     )
     return [(group, range(indices[0], indices[-1] + 1)) for group, indices in runs]
+
+
+def dealt(table: Table, fits: Callable[[list[int]], bool]) -> list[list[int]]:
+    """A wide table's columns in blocks, each opening with those that name its rows.
+
+    Columns that share a heading stay together if they can.
+    """
+    keys = list(range(min(table.keys, len(table.columns))))
+    blocks: list[list[list[int]]] = [[]]
+
+    def shown(*units: list[int]) -> list[int]:
+        return [*keys, *chain(*units)]
+
+    for group, span in header_spans(table.columns):
+        own = [index for index in span if index >= table.keys]
+        for unit in [own] if group and own and fits(shown(own)) else [[index] for index in own]:
+            if blocks[-1] and not fits(shown(*blocks[-1], unit)):
+                blocks.append([])
+            blocks[-1].append(unit)
+    stranded = len(blocks) > 1 and len(shown(*blocks[-1])) == len(keys) + 1
+    if stranded and len(blocks[-2]) > 1 and fits(shown(blocks[-2][-1], *blocks[-1])):
+        blocks[-1].insert(0, blocks[-2].pop())
+    return [shown(*units) for units in blocks]
+
+
+def noted_once(tables: Iterable[Table]) -> Iterator[Table]:
+    """For tables that are read together: each note under the first that has it."""
+    said: set[str] = set()
+    for table in tables:
+        yield replace(table, notes=tuple(note for note in table.notes if note not in said))
+        said.update(table.notes)
 
 
 def decimal(value: float | None, digits: int = 3, *, signed: bool = False) -> str:

@@ -3,20 +3,19 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Literal
+from typing import Literal, get_args
 
 from rich.cells import cell_len
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.text import Text
 
-from studies.exports.tables.table import Cell, Row, Table, header_spans
+from studies.exports.tables.table import Cell, Row, Table, dealt, header_spans
 from trainers.text import printable
 
-_GAP = 2
 _NARROWEST_TEXT = 24
 _STYLES = {"plain": "", "dim": "dim", "good": "green", "warning": "yellow", "bad": "red"}
 
-Density = Literal["roomy", "tight", "stacked"]
+Density = Literal["roomy", "tight", "stacked", "close"]
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class _Block:
 
     @property
     def width(self) -> int:
-        return _across(self.widths)
+        return _across(self.widths, self.density)
 
     def lines(self, console: Console) -> Iterator[Text]:
         columns = [self.table.columns[index] for index in self.shown]
@@ -60,12 +59,12 @@ class _Block:
         if any(column.group for column in columns):
             heads = Text(style="bold")
             for group, span in header_spans(columns):
-                room = _across(self.widths[span.start : span.stop])
+                room = _across(self.widths[span.start : span.stop], self.density)
                 head = Text(printable(group))
                 if group and head.cell_len + 4 <= room:
                     head.pad(1)
                 head.align("center", room, "─" if head.plain.endswith(" ") else " ")
-                heads += head + " " * _GAP
+                heads += head + " " * _gap(self.density)
             heads.rstrip()
             yield heads
         yield from self._row(console, tuple(Cell(c.header, bold=True) for c in self.table.columns))
@@ -91,7 +90,7 @@ class _Block:
             for piece, index, width in zip(pieces, self.shown, self.widths, strict=True):
                 padded = piece or Text()
                 padded.align(self.table.columns[index].align, width)
-                line.append_text(padded).append(" " * _GAP)
+                line.append_text(padded).append(" " * _gap(self.density))
             line.rstrip()
             yield line
 
@@ -104,12 +103,16 @@ def _texts(cell: Cell, density: Density) -> list[Text]:
     detail = printable(cell.detail)
     if density == "stacked":
         return [text, Text.assemble((detail.replace("± ", "±"), "dim"))]
-    tight = density == "tight" and detail.startswith("± 0.")
+    tight = density != "roomy" and detail.startswith("± 0.")
     return [text.append(detail.replace("± 0.", "±.") if tight else f" {detail}", "dim")]
 
 
-def _across(widths: Sequence[int]) -> int:
-    return sum(widths) + _GAP * (len(widths) - 1)
+def _gap(density: Density) -> int:
+    return 1 if density == "close" else 2
+
+
+def _across(widths: Sequence[int], density: Density) -> int:
+    return sum(widths) + _gap(density) * (len(widths) - 1)
 
 
 def _block(table: Table, shown: Sequence[int], density: Density) -> _Block:
@@ -122,7 +125,7 @@ def _block(table: Table, shown: Sequence[int], density: Density) -> _Block:
         for index in shown
     ]
     for group, span in header_spans([table.columns[index] for index in shown]):
-        short = cell_len(printable(group)) - _across(widths[span.start : span.stop])
+        short = cell_len(printable(group)) - _across(widths[span.start : span.stop], density)
         widths[span[-1]] += max(short, 0)
     return _Block(table, shown, widths, density)
 
@@ -136,7 +139,7 @@ def _wrapped(block: _Block, width: int, *, text_only: bool) -> _Block:
         if not text_only or block.table.columns[index].align == "left"
     ]
     floor = _NARROWEST_TEXT if text_only else 2
-    while soft and _across(widths) > width:
+    while soft and _across(widths, block.density) > width:
         widest = max(soft, key=lambda position: widths[position])
         if widths[widest] <= floor:
             break
@@ -148,23 +151,11 @@ def _blocks(table: Table, width: int) -> list[_Block]:
     def fitted(shown: Sequence[int], density: Density) -> _Block:
         return _wrapped(_block(table, shown, density), width, text_only=True)
 
-    for density in ("roomy", "tight", "stacked"):
+    for density in get_args(Density):
         if (whole := fitted(range(len(table.columns)), density)).width <= width:
             return [whole]
-
-    keys = list(range(min(table.keys, len(table.columns))))
-    units: list[list[int]] = []
-    for group, span in header_spans(table.columns):
-        own = [index for index in span if index >= table.keys]
-        together = group and own and fitted(keys + own, "tight").width <= width
-        units += [own] if together else [[index] for index in own]
-    dealt = [keys + units[0]] if units else [keys]
-    for unit in units[1:]:
-        if fitted(dealt[-1] + unit, "tight").width <= width:
-            dealt[-1] += unit
-        else:
-            dealt.append(keys + unit)
-    return [_wrapped(fitted(shown, "tight"), width, text_only=False) for shown in dealt]
+    blocks = dealt(table, lambda shown: fitted(shown, "tight").width <= width)
+    return [_wrapped(fitted(shown, "tight"), width, text_only=False) for shown in blocks]
 
 
 def plain_text(table: Table, width: int) -> str:

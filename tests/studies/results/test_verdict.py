@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from studies.exports.export import ExportOptions, export, export_json
 from studies.exports.verdicts import verdict_of
@@ -176,3 +177,37 @@ def test_every_study_opens_with_its_verdict_and_tuning_keeps_its_keys(studied):
     assert tuning["verdict"].startswith("Recommended")
     assert tuning["conclusion"]["recommended"] == f"trial {tuning['recommended']['number']}"
     assert not tuning["conclusion"]["confirmed"]
+
+
+def test_the_threshold_that_is_handed_over_is_told_when_it_differs(judged):
+    assert "own threshold" not in judged(wgeo=FAIR).text
+    verdict = judged(wgeo=FAIR - 0.5)
+    row = export_json(judged.store, [judged.study.name])["rows"][-1]
+    missed = round(100 - 100 * row["tpr"].mean)
+    assert f"At its own threshold it misses {missed} of 100 cases" in verdict.text
+    assert "remain" not in verdict.text
+    assert "Gaps beyond chance remain" in judged(wgeo=FAIR + 0.7 * OLD).text
+
+
+def test_the_choice_shows_its_validation_figures(judged):
+    judged(gdro=FAIR + 2 * OLD, wgeo=FAIR)
+    exported = export_json(judged.store, [judged.study.name], ExportOptions(split="validation"))
+    baseline, *rows = exported["rows"]
+    told = {own["name"]: own for own in exported["verdict"]["validation"]}
+    assert list(told) == ["wgeo", "gdro"]
+    for row in rows:
+        change = row["matched"].joint_eodds.mean - baseline["matched"].joint_eodds.mean
+        assert told[row["name"]]["matched_eodds"] == pytest.approx(change)
+        assert told[row["name"]]["auc"] == pytest.approx(row["delta_auc"].mean)
+
+
+def test_a_worse_rate_in_a_group_too_small_to_name_is_not_hidden():
+    report = evaluate(UNFAIR, TRUTH, [simulated.THRESHOLD])
+    label = report.labels["glaucoma"]
+    young = label.groups[0]
+    small = structs.replace(young, group="<20", tpr=young.tpr - 0.05, underdiagnosed=False)
+    labels = {"glaucoma": structs.replace(label, groups=(small, *label.groups))}
+    assert "worse still" not in report_verdict(report).text
+    text = report_verdict(structs.replace(report, labels=labels)).text
+    assert "under-diagnoses age <60" in text
+    assert "(age <20 may fare worse still)" in text
