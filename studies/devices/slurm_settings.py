@@ -1,14 +1,18 @@
 """What a Slurm job asks for: the flags, over the settings file, over the user's `SBATCH_*`."""
 
+import hashlib
 import os
 import re
 import shlex
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from studies.store.records import Placement, SlurmSettings
 from trainers.errors import InputError, did_you_mean
+from trainers.own_code import library
 from trainers.settings.options import Option, Value
+from trainers.settings.references import Code
 from trainers.settings.toml_file import read_toml
 
 
@@ -66,7 +70,11 @@ def slurm_settings(values: Mapping[str, Value], old: Placement | None) -> tuple[
         if old.devices == ("cpu",) and "device" in values:
             del layers[-1]["gpus"]
         # No flag names the setup, so editing the file is how it is changed.
-        setup = old.slurm.setup if setup is None else setup
+        if setup is None and is_own_setup(old.slurm.setup):
+            setup = old.slurm.setup
+    if setup:
+        with suppress(InputError):
+            library.admit(_script(setup), None)
     layers += [{"gpus": "0"} if values.get("device") == "cpu" else {}, dict(values)]
     chosen = {name: str(value) for layer in layers for name, value in layer.items()}
     extra = {k: v for layer in layers for k, v in _pairs(str(layer.get("sbatch", ""))).items()}
@@ -91,6 +99,23 @@ def slurm_settings(values: Mapping[str, Value], old: Placement | None) -> tuple[
         setup=setup or (),
     )
     return settings, int(chosen["cpus"])
+
+
+def is_own_setup(lines: tuple[str, ...]) -> bool:
+    """Whether this user's settings file holds or held them. A store from elsewhere may hold any."""
+    if not lines or library.is_admitted(_as_code(lines)):
+        return True
+    with suppress(InputError):
+        return lines == _saved_settings()[1]
+    return False
+
+
+def _as_code(lines: tuple[str, ...]) -> Code:
+    return Code("model", "setup", hashlib.sha256(_script(lines)).hexdigest())
+
+
+def _script(lines: tuple[str, ...]) -> bytes:
+    return "\n".join(lines).encode()
 
 
 def as_values(slurm: SlurmSettings, cores: int) -> dict[str, Value]:

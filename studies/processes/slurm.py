@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from studies.devices.slurm_settings import is_own_setup
 from studies.processes import launching
 from studies.processes.queue_view import QueueView
 from studies.processes.slurm_job import run_job
@@ -151,6 +152,8 @@ class SlurmLauncher:
         placement = run.order.placement
         assert placement.slurm is not None
         slurm = placement.slurm
+        if not is_own_setup(slurm.setup):
+            raise OSError("its `setup` lines are not from your settings file, so it was not sent")
         executor = submitit.SlurmExecutor(
             self._store.folder(run.id).slurm, python=f"{shlex.quote(sys.executable)} -P"
         )

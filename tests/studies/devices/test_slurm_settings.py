@@ -3,6 +3,10 @@ import pytest
 from msgspec.structs import replace
 
 from studies.devices.placement import SLURM_OPTIONS, place, settings_file
+from studies.processes.slurm import SlurmLauncher
+from studies.store import event_log
+from studies.store.identity import record_worker
+from trainers.events import Failed
 from studies.processes.spawning import is_ours
 from studies.queue import control
 from studies.store.host import this_host
@@ -107,6 +111,10 @@ def test_a_released_placement_still_decodes_and_resumes(slurm_settings):
     )
     old = msgspec.json.decode(stored, type=Placement)
     assert is_ours(old)
+    assert place({}, old).slurm.setup == ()  # a store from elsewhere runs no shell line
+    slurm_settings.write_text('[slurm]\nsetup = ["true"]\n')
+    assert place({}, old).slurm == old.slurm
+    slurm_settings.unlink()
     assert place({}, old).slurm == old.slurm
 
 
@@ -120,3 +128,34 @@ def test_each_allocation_on_a_node_has_its_own_supervisor(monkeypatch, idle):
     assert not is_ours(first)
     assert store.supervisor_lock(this_host()) != lock
     assert is_ours(place({"device": "cpu"}, first))
+
+
+def test_shell_lines_that_are_not_the_users_are_never_sent(slurm_settings, idle):
+    store, ask = idle
+    (run,) = ask("train", on="slurm").runs
+    old = run.order.placement
+    foreign = replace(old, slurm=replace(old.slurm, setup=("echo theirs",)))
+    with store.write() as ledger:
+        ledger.put(ledger.reorder(run, replace(run.order, placement=foreign)))
+    SlurmLauncher(store).step()
+    assert "not from your settings file" in store.run(run.id).note
+
+
+def test_a_job_whose_gpu_fails_is_sent_to_other_nodes(slurm_settings, idle, monkeypatch):
+    store, ask = idle
+    files, avoided = store.folder(ask("train", on="slurm").runs[0].id), []
+
+    def sbatch(self, run, nodes):
+        avoided.append(sorted(nodes))
+        monkeypatch.setenv("SLURMD_NODENAME", f"n{len(avoided)}")
+        record_worker(files, "slurm")
+        event_log.append(files.events, Failed("ECC error.", True))
+        return str(len(avoided))
+
+    monkeypatch.setattr(SlurmLauncher, "_sbatch", sbatch)
+    monkeypatch.setattr(SlurmLauncher, "_poll", lambda self: None)
+    launcher = SlurmLauncher(store)
+    for _ in range(5):
+        launcher.step()
+    assert avoided == [[], ["n1"], ["n1", "n2"]]
+    assert [(run.status, run.note) for run in store.runs()] == [("failed", "ECC error.")]

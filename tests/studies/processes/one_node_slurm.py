@@ -9,6 +9,9 @@ from pathlib import Path
 
 from tests.lab import until
 
+_HARDWARE = "Gres=gpu:a100:1 Features=fast,slow"
+"""Only declared, so that a job may ask for it."""
+
 
 def _free_port():
     with socket.socket() as probe:
@@ -41,7 +44,8 @@ def _configuration(folder):
         "SchedulerParameters": "batch_sched_delay=0,sched_interval=2",
         "SlurmdParameters": "config_overrides",
         "ReturnToService": 2,
-        "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000",
+        "GresTypes": "gpu",
+        "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000 {_HARDWARE}",
         "PartitionName": "main Nodes=ALL Default=YES State=UP",
     }
     return "".join(f"{key}={value}\n" for key, value in settings.items())
@@ -54,6 +58,7 @@ def one_node_slurm():
         folder = Path(scratch)
         folder.chmod(0o755)
         (folder / "slurm.conf").write_text(_configuration(folder))
+        (folder / "gres.conf").write_text("Name=gpu Type=a100 File=/dev/null\n")
         (folder / "munge.key").write_bytes(os.urandom(128))
         (folder / "munge.key").chmod(0o600)
         env = {"SLURM_CONF": str(folder / "slurm.conf")}

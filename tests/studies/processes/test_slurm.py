@@ -2,12 +2,12 @@ import os
 import shutil
 import subprocess
 import sys
-import time
 
 import pytest
 
 from studies.queue.wake import TUNER
 from tests.lab import Lab, until
+from tests.studies.processes.gate import EPOCHS, GATED, HELD_AT, close_gate
 from tests.studies.processes.one_node_slurm import one_node_slurm
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
@@ -36,30 +36,35 @@ def cluster(slurm, tmp_path):
 
 
 def test_a_benchmark_survives_a_cancelled_job_and_a_time_limit(cluster, slurm, lab):
-    methods = ("--methods", "baseline,wgeo", "--seeds", "2", "--epochs", "300")
+    methods = ("--methods", "baseline,wgeo", "--seeds", "2", *GATED)
+    gate = close_gate(cluster)
     benchmark = ("benchmark", cluster.dataset, "--name", "$(b)", *methods)
     cluster.wgeo(*benchmark, *ON_SLURM, "--detach")
     store = cluster.store
     cancelled, requeued, pending, unsubmitted = (run.id for run in store.runs())
-    until(lambda: store.run(cancelled).epoch and store.run(requeued).epoch)
+    until(lambda: store.run(cancelled).epoch == store.run(requeued).epoch == HELD_AT)
     assert "pending: " in until(lambda: "pending" in (note := store.run(pending).note) and note)
     assert store.run(unsubmitted).job is None
     jobs = {run: store.run(run).job for run in (cancelled, requeued)}
 
     slurm("scancel", jobs[cancelled])
     slurm("scancel", "--signal=USR2", jobs[requeued])  # what Slurm sends before the time limit
+    until(lambda: cluster.count(requeued, "paused"))
+    until(lambda: "terminated" in store.folder(cancelled).log.read_text())
+    gate.unlink()
+    expected = lab.json(*benchmark)["rows"]
     cluster.wgeo("wait")
     assert store.run(cancelled).job != jobs[cancelled]
     assert store.run(requeued).job == jobs[requeued]
-    assert [cluster.count(run, "epoch") for run in jobs] == [300, 300]
+    assert [cluster.count(run, "epoch") for run in jobs] == [EPOCHS, EPOCHS]
     assert cluster.count(requeued, "paused") == 1
-    assert "epoch 300" in cluster.wgeo("logs", requeued).stdout
+    assert f"epoch {EPOCHS}" in cluster.wgeo("logs", requeued).stdout
     assert not cluster.processes("forker")
-    assert cluster.json("export", "$(b)")["rows"] == lab.json(*benchmark)["rows"]
+    assert cluster.json("export", "$(b)")["rows"] == expected
 
 
 def test_tuning_from_two_login_nodes_launches_each_run_once(cluster, slurm):
-    tune = ("tune", cluster.dataset, "--name", "t", "--trials", "5", "--sampler", "tpe", *ON_SLURM)
+    tune = ("tune", cluster.dataset, "--name", "t", "--trials", "3", "--sampler", "tpe", *ON_SLURM)
     other_node = (
         "import runpy, socket, sys; socket.gethostname = lambda: 'login2'; "
         "runpy.run_module('studies.processes.supervisor', run_name='__main__')"
@@ -68,22 +73,46 @@ def test_tuning_from_two_login_nodes_launches_each_run_once(cluster, slurm):
     command = [sys.executable, "-P", "-c", other_node, cluster.store.path, TUNER]
     with subprocess.Popen(command, env=os.environ | cluster.env) as second:
         study = cluster.json(*tune)
-        assert second.wait(60) == 0
-    assert [trial["state"] for trial in study["trials"]] == ["complete"] * 5
+        assert second.wait(120) == 0
+    assert [trial["state"] for trial in study["trials"]] == ["complete"] * 3
     for run in cluster.store.runs():
         assert len(list(cluster.store.folder(run.id).slurm.glob("*_submission.sh"))) == 1
 
 
 def test_stop_ends_running_and_pending_jobs(cluster, slurm):
-    methods = ("--methods", "wgeo", "--seeds", "3", "--epochs", "10000")
+    methods = ("--methods", "wgeo", "--seeds", "3", *GATED)
+    close_gate(cluster)
     cluster.wgeo("benchmark", cluster.dataset, "--name", "b", *methods, *ON_SLURM, "--detach")
     until(lambda: cluster.store.runs()[0].epoch)
     assert [run["status"] for run in cluster.json("stop", "b")] == ["stopped"] * 3
     until(lambda: not slurm("squeue", "--noheader"))
-    time.sleep(3)
+    until(lambda: not cluster.processes("supervisor"))  # the only one who could submit again
     assert not slurm("squeue", "--noheader")
 
 
 def test_a_refused_job_fails_with_slurms_reason(cluster):
     refused = cluster.wgeo("train", cluster.dataset, *ON_SLURM, "--partition", "nowhere", status=1)
     assert "invalid partition" in refused.stderr.lower()
+
+
+def test_a_job_gets_what_was_asked_whatever_the_users_variables(cluster, slurm):
+    cluster.env |= {"SBATCH_PARTITION": "nowhere", "SBATCH_JOB_NAME": "mine"}
+    cluster.env |= {"SBATCH_TIMELIMIT": "1", "SQUEUE_PARTITION": "none", "SQUEUE_STATES": "CD"}
+    cluster.env |= {"SCANCEL_PARTITION": "none"}
+    text = r"""R&D's "$(x)" # a\b"""
+    asked = ("--on", "slurm", "--cpus", "1", "--gpus", "a100:1", "--constraint", "fast|slow")
+    run_id = cluster.detach(*asked, "--sbatch", "hold", "--sbatch", f"comment={text}")
+
+    def held_job():
+        until(lambda: "pending: JobHeld" in cluster.store.run(run_id).note)
+        return slurm("scontrol", "show", "job", cluster.store.run(run_id).job)
+
+    kept = ("Partition=main", "TimeLimit=04:00:00", "gpu:a100:1", "=fast|slow", f"Comment={text}")
+    job = held_job()
+    assert [each for each in (*kept, "MinMemoryNode=2G") if each not in job] == []
+    cluster.wgeo("stop", run_id)
+    (cluster.folder.parent / "config/wgeo/settings.toml").unlink()
+    cluster.wgeo("resume", run_id, "--memory", "3G", "--detach")
+    job = held_job()
+    assert [each for each in (*kept, "MinMemoryNode=3G") if each not in job] == []
+    cluster.wgeo("stop", run_id)

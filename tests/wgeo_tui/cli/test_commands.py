@@ -1,10 +1,15 @@
 """The commands, in real processes, on a real store."""
 
+import json
 import shutil
+import signal
+import subprocess
+import sys
 
 import pytest
 
 from tests.lab import until, write_cohort
+from tests.studies.processes.gate import HELD_AT, close_gate
 
 
 def test_one_run_from_train_to_delete(lab):
@@ -36,8 +41,9 @@ def test_one_run_from_train_to_delete(lab):
 
 
 def test_stop_and_resume(lab):
+    close_gate(lab)
     run_id = lab.detach("--epochs", "10000")
-    worker = lab.worker(run_id)
+    worker = lab.worker(run_id, HELD_AT)
     assert "goes on" in lab.wgeo("wait", "--timeout", "0", status=124).stderr
     (stopped,) = lab.json("stop", run_id)
     assert stopped["status"] == "stopped"
@@ -58,26 +64,27 @@ def test_a_failed_run_says_why_and_the_queue_goes_on(lab):
 
 
 def test_studies_export_without_their_cohort_after_a_move(lab):
-    table = lab.json("ablate", lab.dataset, "--name", "R&D [x]", "--seeds", "2")
+    table = lab.json("ablate", lab.dataset, "--name", "R&D [x]", "--seeds", "2", "--epochs", "1")
     assert [(row["name"], row["seeds"]) for row in table["rows"]] == [
         (name, 2) for name in ("baseline", "eo+", "eo-", "both")
     ]
-    until(lambda: not lab.processes())
+    lab.kill_everything()
     shutil.rmtree(lab.dataset.parent)
     lab.store.path.rename(lab.folder / "laptop")
     assert lab.json("export", "R&D [x]", "--store", "laptop") == table
 
 
 def test_the_test_labels_change_no_trial_and_no_recommendation(lab):
-    def tune(name, dataset):
-        study = lab.json("tune", dataset, "--name", name, "--trials", "7", "--parallel", "1")
+    def tuned(process):
+        study = json.loads(process.communicate()[0])
         runs = {run for trial in study["trials"] for run in trial.pop("runs")}
         assert not any(lab.store.folder(run).test_scores.exists() for run in runs)
         return study["trials"], study["recommended"]["number"], runs
 
     flipped = write_cohort(lab.folder / "flipped", flip_test_labels=True)
-    *first, first_runs = tune("a", lab.dataset)
-    *second, second_runs = tune("b", flipped)
+    flags = ("--trials", "7", "--parallel", "1", "--epochs", "2", "--json")
+    both = [lab.start("tune", path, "--name", path.parent.name, *flags) for path in (lab.dataset, flipped)]
+    (*first, first_runs), (*second, second_runs) = map(tuned, both)
     assert first == second
     assert [trial["state"] for trial in first[0]] == ["complete"] * 7
     assert first_runs.isdisjoint(second_runs)
@@ -98,3 +105,76 @@ def test_the_test_labels_change_no_trial_and_no_recommendation(lab):
 def test_bad_input_exits_2_and_creates_nothing(lab, arguments, message):
     assert message in lab.wgeo(*arguments, status=2).stderr
     assert not lab.store.path.exists()
+
+
+CTRL_C = """
+import os, signal, sys, types
+from wgeo_tui.__main__ import main
+
+def press(*_):
+    os.kill(os.getpid(), signal.SIGINT)
+    for _ in range(1000): pass
+
+class Finaliser:
+    __del__ = press
+
+def converted():
+    try: press()
+    except KeyboardInterrupt as error: raise RuntimeError from error
+
+def pressing_in(module):
+    find_spec = lambda name, *_: press() if name == module else None
+    sys.meta_path.insert(0, types.SimpleNamespace(find_spec=find_spec))
+
+{}
+sys.argv[1:] = ["runs"]
+main()
+"""
+IN_RUNS = "from studies.store.store import Store; Store.runs = lambda *_: "
+
+
+@pytest.mark.parametrize(
+    "moment",
+    [
+        "pressing_in('typer')",
+        "pressing_in('studies.exports.descriptions')",
+        IN_RUNS + "press()",
+        IN_RUNS + "converted()",
+        IN_RUNS + "Finaliser() and []",
+        "import atexit; atexit.register(press)",
+    ],
+)
+def test_ctrl_c_at_any_moment_gives_no_traceback(tmp_path, moment):
+    command = [sys.executable, "-c", CTRL_C.format(moment)]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode in (130, -signal.SIGINT), done.stderr
+    assert "Traceback" not in done.stderr
+    assert "KeyboardInterrupt" not in done.stderr
+
+
+def test_json_is_valid_in_an_ascii_locale(lab):
+    lab.env |= {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    table = lab.dataset.with_name("rows.csv")
+    renamed = table.with_name("données.csv")
+    renamed.write_text(table.read_text().replace(",F,", ",Féminin 🙂,"))
+    lab.dataset.write_text(lab.dataset.read_text().replace(table.name, renamed.name))
+    printed = lab.wgeo("data", "check", lab.dataset, "--json").stdout
+    assert "Féminin 🙂" in json.loads(printed)["groups"]["sex"]
+    asked = ("--label", "ill", "--score", "x0", "--attribute", "sex")
+    assert "Féminin 🙂" in str(lab.json("audit", renamed, *asked))
+
+
+def test_runs_and_status_fit_the_screen(lab, released_store):
+    piped = lab.wgeo("runs", "--store", released_store.path).stdout.splitlines()
+    runs = released_store.runs()
+    assert [line.split()[0] for line in piped[1:]] == [run.id for run in runs]
+    lab.env["COLUMNS"] = "80"
+    shown = lab.wgeo("status", "--store", released_store.path).stdout
+    assert max(map(len, shown.splitlines())) <= 80
+    assert all(run.id in shown and run.title in shown for run in runs)
+    assert "synthetic" in shown
+    assert f"{len(runs)}/{len(runs)} done" in shown
+
+
+def test_tui_opens_the_app(lab):
+    assert "The app needs a terminal" in lab.wgeo("tui", status=2).stderr
