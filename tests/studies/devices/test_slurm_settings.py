@@ -4,14 +4,14 @@ from msgspec.structs import replace
 
 from studies.devices.placement import SLURM_OPTIONS, place, settings_file
 from studies.processes.slurm import SlurmLauncher
-from studies.store import event_log
-from studies.store.identity import record_worker
-from trainers.events import Failed
 from studies.processes.spawning import is_ours
 from studies.queue import control
+from studies.store import event_log
 from studies.store.host import this_host
+from studies.store.identity import record_worker
 from studies.store.records import Placement
 from trainers.errors import InputError
+from trainers.events import Failed
 
 SBATCH = next(option for option in SLURM_OPTIONS if option.name == "sbatch")
 

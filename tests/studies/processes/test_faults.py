@@ -18,7 +18,6 @@ from studies.plans.requests import parse_request
 from studies.queue.submit import submit
 from studies.store.host import this_host
 from studies.store.identity import Worker, kill_worker
-from studies.store.records import Placement
 from tests.lab import Lab, until
 from tests.studies.processes.gate import EPOCHS, GATED, HELD_AT, close_gate
 from trainers.disks.locks import holding

@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -116,3 +117,27 @@ def test_a_job_gets_what_was_asked_whatever_the_users_variables(cluster, slurm):
     job = held_job()
     assert [each for each in (*kept, "MinMemoryNode=3G") if each not in job] == []
     cluster.wgeo("stop", run_id)
+
+
+def test_repairs_wait_for_their_baseline_and_own_code_runs_as_it_was_queued(cluster, slurm):
+    source = Path(shutil.copy(Path(__file__).parents[3] / "examples/focal.py", cluster.folder))
+    gate, store = close_gate(cluster), cluster.store
+    methods = ("--methods", "baseline,thresholds,refit,focal.py:Focal", "--seeds", "1", *GATED)
+    held = ("--sbatch", "hold", "--detach")
+    cluster.wgeo("benchmark", cluster.dataset, "--name", "b", *methods, *ON_SLURM, *held)
+    baseline, thresholds, refit, own = (run.id for run in store.runs())
+
+    def release(*runs):
+        for run in runs:
+            slurm("scontrol", "release", until(lambda run=run: store.run(run).job))
+
+    source.write_text("raise SystemExit('edited')")
+    release(baseline, own)
+    until(lambda: store.run(baseline).epoch == HELD_AT)
+    assert (store.run(thresholds).job, store.run(refit).job) == (None, None)
+    gate.unlink()
+    release(thresholds, refit)
+    cluster.wgeo("wait", "b")
+    assert {(run.status, cluster.count(run.id, "started")) for run in store.runs()} == {("done", 1)}
+    assert {store.run(run).config.parent for run in (thresholds, refit)} == {baseline}
+    assert set(store.epochs(own)[-1].losses) == {"total", "bce"}

@@ -83,7 +83,10 @@ def test_the_test_labels_change_no_trial_and_no_recommendation(lab):
 
     flipped = write_cohort(lab.folder / "flipped", flip_test_labels=True)
     flags = ("--trials", "7", "--parallel", "1", "--epochs", "2", "--json")
-    both = [lab.start("tune", path, "--name", path.parent.name, *flags) for path in (lab.dataset, flipped)]
+    both = [
+        lab.start("tune", path, "--name", path.parent.name, *flags)
+        for path in (lab.dataset, flipped)
+    ]
     (*first, first_runs), (*second, second_runs) = map(tuned, both)
     assert first == second
     assert [trial["state"] for trial in first[0]] == ["complete"] * 7
