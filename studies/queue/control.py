@@ -17,6 +17,7 @@ from studies.store.records import CohortRef, Placement, Run, Study
 from studies.store.store import Store
 from trainers.settings.config import RunConfig
 from trainers.settings.options import Value
+from trainers.text import counted
 
 if TYPE_CHECKING:
     from studies.store.ledger import Ledger
@@ -80,7 +81,13 @@ def resume(
                     for run in queued
                 ]
     wake(store)
-    return list({run.id: run for run in runs if run.active}.values())
+    active = list({run.id: run for run in runs if run.active}.values())
+    if where and (under_way := sum(run.slot is not None for run in active)):
+        warn(
+            f"The new settings do not reach {counted(under_way, 'run')} already started or "
+            "submitted. To change those too, use `wgeo stop` first."
+        )
+    return active
 
 
 def _to_train(store: Store, targets: Sequence[Target]) -> Iterator[RunConfig]:

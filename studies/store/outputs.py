@@ -24,8 +24,9 @@ def check_output(
 ) -> None:
     """Refuse a path that is a store's own, or that leads to a file which something reads.
 
-    That is one of `inputs`, a file of the cohorts in `datasets`, or one that a run or study in
-    `store` was made from. With `redraft`, a dataset file may be replaced.
+    That is one of `inputs`, a file of the cohorts in `datasets` or of a dataset file beside it, or
+    one that a run or study in `store` was made from.
+    With `redraft`, a dataset file may be replaced.
     """
     store = store or Store()
     real = Path(os.path.realpath(output))
@@ -56,8 +57,11 @@ def check_output(
         return  # which spares looking at every image of every cohort
     for dataset in datasets:
         refuse_among(_files_of(dataset), f"a file of the cohort {dataset}")
-    for name, paths in _known_inputs(store):
+    images = target.st_nlink > 1 or real.suffix.lower() not in (".csv", ".json")
+    for name, paths in _known_inputs(store, images=images):
         refuse_among(paths, f"a file that the runs on '{name}' were made from")
+    for dataset in real.parent.glob("*.toml"):
+        refuse_among(_files_of(dataset), f"a file of the cohort {dataset}")
 
 
 def _refusal(output: Path, cause: str) -> InputError:
@@ -81,7 +85,7 @@ def _own_files(store: Store) -> Iterator[Path]:
         yield from (path for path in found if path.suffix.lower() not in _ONLY_EXPORTS)
 
 
-def _known_inputs(store: Store) -> Iterator[tuple[str, Iterable[Path | str]]]:
+def _known_inputs(store: Store, *, images: bool) -> Iterator[tuple[str, Iterable[Path | str]]]:
     """Each cohort's name, with its files or those of the models trained on it."""
     users: list[Run | Study] = []
     with suppress(WgeoError):  # a command that needs no store is not stopped by a bad one
@@ -90,20 +94,17 @@ def _known_inputs(store: Store) -> Iterator[tuple[str, Iterable[Path | str]]]:
     for name, weights in {(run.cohort.name, run.config.weights) for run in runs}:
         if Path(weights).is_absolute():
             yield name, [weights]
-    for cohort in {user.cohort for user in users}:
-        stored: list[str] = []
+    for known in {user.cohort for user in users}:
         with suppress(WgeoError):
-            images = store.cohort(cohort.fingerprint).images
-            stored = list(images.paths) if images else []
-        yield cohort.name, stored
-        yield cohort.name, _files_of(Path(cohort.dataset))
+            cohort = store.cohort(known.fingerprint)
+            yield known.name, cohort.input_files() if images else cohort.sources
+            if known.dataset in cohort.sources:
+                continue
+        # An older store lists no sources, and a newer one those of the last copy queued.
+        yield known.name, _files_of(Path(known.dataset))
 
 
-def _files_of(dataset: Path) -> Iterator[Path | str]:
-    from trainers.cohorts.source import dataset_path, read_dataset_file
+def _files_of(dataset: Path) -> Iterator[str]:
+    from trainers.cohorts.load import input_files
 
-    yield (dataset := dataset_path(dataset))
-    with suppress(WgeoError):
-        spec = read_dataset_file(dataset)
-        for name in (spec.table, *(join.table for join in spec.join)):
-            yield dataset.parent / spec.root / str(name)
+    return input_files(dataset)

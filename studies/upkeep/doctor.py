@@ -3,6 +3,7 @@
 import platform
 import shutil
 import sqlite3
+import time
 from collections import Counter
 from importlib import metadata
 from pathlib import Path
@@ -18,7 +19,7 @@ from studies.store.host import this_host
 from studies.store.layout import FORMAT
 from studies.store.store import Store
 from trainers.atomic import PARTIAL
-from trainers.disks.locks import NoLocks, holding, is_held
+from trainers.disks.locks import LAPSE, NoLocks, holding, is_held
 from trainers.disks.mounts import file_system
 from trainers.errors import InputError
 from trainers.images.location import cache_folder
@@ -97,7 +98,7 @@ def _disk(name: str, path: Path, *, needs_locks: bool) -> Check:
     about = f"{disk}, {free / 2**30:.1f} GiB free"
     try:
         with TemporaryDirectory(PARTIAL, ".", folder) as scratch, holding(Path(scratch, "lock"), 0):
-            pass
+            skew = abs(time.time() - Path(scratch).stat().st_mtime)
     except NoLocks:
         if needs_locks:
             fix = "Keep the store on another disk, or ask for this one to be mounted with flock."
@@ -105,6 +106,10 @@ def _disk(name: str, path: Path, *, needs_locks: bool) -> Check:
         return Check(name, "ok", f"{about}; it has no flock, so two runs may decode one image")
     except OSError as error:
         return Check(name, "warning", f"{about}; cannot write to {folder}: {error.strerror}")
+    if needs_locks and disk.locks != "shared" and skew > LAPSE / 2:
+        fix = "Use the store from one node only, or ask for the clocks to be set."
+        cause = f"its clock and this node's differ by {skew:.0f} s, too much for wgeo's locks"
+        return Check(name, "problem", f"{about}; {cause}. {fix}")
     reach = (
         "; a local disk, which Slurm's other nodes may not see"
         if disk.local and shutil.which("sbatch")

@@ -153,7 +153,8 @@ def test_a_job_whose_gpu_fails_is_sent_to_other_nodes(slurm_settings, idle, monk
         return str(len(avoided))
 
     monkeypatch.setattr(SlurmLauncher, "_sbatch", sbatch)
-    monkeypatch.setattr(SlurmLauncher, "_poll", lambda self: None)
+    monkeypatch.setattr("studies.processes.slurm._call", lambda *command: "")
+    monkeypatch.setattr("studies.processes.slurm._poll_seconds", lambda run: 0)
     launcher = SlurmLauncher(store)
     for _ in range(5):
         launcher.step()

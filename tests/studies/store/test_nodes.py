@@ -3,6 +3,8 @@
 import errno
 import fcntl
 import os
+import time
+from types import SimpleNamespace
 
 import pytest
 from msgspec.structs import replace
@@ -42,6 +44,14 @@ def test_neither_a_write_nor_a_read_crosses_another_nodes_write(idle, gpfs):
     (disk,) = (check for check in examine(store) if check.name == "disk")
     assert "gpfs" in disk.detail
     assert "does not exclude other nodes" in disk.detail
+
+
+def test_doctor_says_when_the_clocks_are_too_far_apart_for_markers(idle, gpfs, monkeypatch):
+    monkeypatch.setattr(
+        "studies.upkeep.doctor.time", SimpleNamespace(time=lambda: time.time() + 90)
+    )
+    (problem,) = (check for check in examine(idle[0]) if check.status == "problem")
+    assert "clock" in problem.detail
 
 
 def test_a_writer_that_lost_its_lock_commits_nothing(idle):

@@ -47,6 +47,14 @@ def test_a_cohorts_files_stay_guarded_after_its_dataset_file_is_gone(idle, pictu
             check_output(pictured / name, idle[0])
 
 
+def test_a_cohort_that_no_store_knows_is_guarded_by_the_dataset_file_beside_it(pictured):
+    (pictured / "pyproject.toml").write_text("[project")
+    for name in ("rows.csv", "people.csv", "7.png"):
+        with pytest.raises(InputError, match="a file of the cohort"):
+            check_output(pictured / name)
+    check_output(pictured / "dataset.toml", redraft=True)
+
+
 def test_no_file_of_any_store_is_an_output_but_an_earlier_export_is(idle, pictured):
     store = idle[0]
     run = store.folder(store.runs()[0].id)
