@@ -16,6 +16,8 @@ from trainers.disks.locks import is_held
 
 _MAX_RESTARTS = 10
 """Of the supervisor, with nothing written in between."""
+_NEWS_FOR = 24 * 3600
+"""Seconds after a run's end for which its GPU's fault is still told."""
 
 
 class Standing(Struct, frozen=True):
@@ -64,10 +66,11 @@ class Standing(Struct, frozen=True):
 
     @property
     def faults(self) -> dict[str, str]:
-        """A sentence for each GPU, or Slurm node, that failed under a run."""
+        """A sentence for each GPU, or Slurm node, that failed under a run lately."""
         return {
             where: f"{where} was set aside, and run {run.id} given another GPU. {reason}"
             for run in self.runs
+            if run.active or time.time() - run.changed < _NEWS_FOR
             for where, reason in run.faults.items()
         }
 

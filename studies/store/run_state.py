@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from studies.store.records import Run, Status
+from studies.store.records import SLURM, Run, Status
 from trainers import events
 from trainers.metrics.report import JOINT, Report
 
@@ -58,7 +58,7 @@ def _showing(run: Run, report: Report) -> Run:
 def settled(run: Run, now: float) -> Run:
     """The state of a run whose worker is gone, and all of whose events are imported."""
     status: Status
-    note, interruptions = "", run.interruptions
+    note, interruptions, faults = "", run.interruptions, run.faults
     if run.complete:
         status = "done"
     elif run.exit == "failed":
@@ -69,8 +69,12 @@ def settled(run: Run, now: float) -> Run:
         status = "queued"
     elif (interruptions := interruptions + 1) < MAX_INTERRUPTIONS:
         status, note = "interrupted", "its worker died; it will resume"
+        # A broken GPU may abort the process without a word.
+        others = set(run.order.placement.devices) - {run.slot, *faults}
+        if interruptions > 1 and others and run.slot != SLURM:
+            faults = {**faults, run.slot: "Its worker died again before any new checkpoint."}
     else:
-        status = "failed"
+        status, faults = "failed", {}
         note = (
             f"Interrupted {interruptions} times in a row with no new checkpoint. The system may "
             f"be killing it for memory: see `wgeo logs {run.id}`, then `wgeo resume {run.id}`."
@@ -80,6 +84,7 @@ def settled(run: Run, now: float) -> Run:
         status=status,
         note=note,
         interruptions=interruptions,
+        faults=faults,
         slot=None,
         exit=None,
         seconds_left=None,

@@ -146,7 +146,7 @@ def _store(store: Store, rebuild: bool) -> list[Check]:
     if odd := folders ^ {run.id for run in runs}:
         detail = f"{counted(len(odd), 'run')} in only one of the database and the folders. {fix}"
         checks.append(Check("folders", "problem", detail))
-    faults = Standing(runs, []).faults if any(run.active for run in runs) else {}
+    faults = Standing(runs, []).faults
     checks += [Check("gpu fault", "warning", sentence) for sentence in faults.values()]
     if store.path.stat().st_mode & (0o007 if store.group else 0o077):
         fix = f"wgeo share {store.group or '--private'}"

@@ -72,7 +72,7 @@ def status(
     if parts[-1][1].runs:
         print()
         print_columns([(name, standing.summary) for name, standing in parts])
-    for sentence in parts[-1][1].faults.values() if parts[-1][1].active else ():
+    for sentence in parts[-1][1].faults.values():
         warn(sentence)
 
 

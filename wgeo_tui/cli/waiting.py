@@ -51,7 +51,7 @@ def wait_for(
         with _bars() if sys.stderr.isatty() else _lines() as show:
             for standing in follow(store, targets):
                 for where, sentence in standing.faults.items():
-                    if where not in faulty and standing.active:
+                    if where not in faulty:
                         faulty.add(where)
                         warn(sentence)
                 show(standing)

@@ -197,18 +197,21 @@ def test_the_probe_reports_a_gpu_that_is_not_there():
     assert probe.try_gpu("GPU-absent") not in ("", "torch crashed when asked")
 
 
-def drain(store, monkeypatch, broken):
+def drain(store, monkeypatch, broken, aborts=False):
     """Launch with workers that end at once, and return each launch as (run, slot)."""
     launches = []
 
     def launch(run_id, slot):
         launches.append((run_id, slot))
+        if aborts and broken(run_id, slot):
+            return
         failed = events.Failed("ECC error.", True) if broken(run_id, slot) else events.Failed("ran")
         event_log.append(store.folder(run_id).events, failed)
 
     forker = SimpleNamespace(warm=lambda: None, launch=launch, starting=set)
     monkeypatch.setattr("studies.processes.local.Forker", lambda layout: forker)
     monkeypatch.setattr("studies.processes.local._LOOK_EVERY", 0)
+    monkeypatch.setattr("studies.processes.launching.RESUME_DELAY", 0)
     launcher = LocalLauncher(store)
     for _ in range(50):
         launcher.step()
@@ -224,6 +227,25 @@ def test_a_broken_gpu_is_set_aside_and_fails_no_run(nvml, idle, monkeypatch, cap
     assert [run.note for run in store.runs()] == ["ran"] * 14
     assert sorted(slot for _, slot in launches if slot in bad) == sorted(bad)
     assert f"{A} is set aside" in caplog.text
+    said = [check.detail for check in doctor.examine(store) if check.name == "gpu fault"]
+    assert sorted(sentence.split()[0] for sentence in said) == sorted(bad)
+
+
+def test_a_gpu_that_kills_its_workers_is_set_aside_too(nvml, idle, monkeypatch):
+    store, ask = idle
+    ask("benchmark", name="b", seeds=1, device="cuda", runs_per_gpu=1)
+    launches = drain(store, monkeypatch, lambda run, slot: slot == A, aborts=True)
+    assert [run.note for run in store.runs()] == ["ran"] * 7
+    assert [slot for _, slot in launches].count(A) == 2
+
+
+def test_a_run_that_dies_everywhere_condemns_no_gpu(nvml, idle, monkeypatch):
+    store, ask = idle
+    first, *_ = ask("benchmark", name="b", seeds=2, device="cuda", runs_per_gpu=1).runs
+    launches = drain(store, monkeypatch, lambda run, slot: run == first.id, aborts=True)
+    assert "Interrupted 5 times" in store.run(first.id).note
+    assert not any(run.faults for run in store.runs())
+    assert len({slot for _, slot in launches[-4:]}) == 3
 
 
 def test_a_fault_that_follows_one_run_condemns_no_gpu(nvml, idle, monkeypatch):
