@@ -4,52 +4,10 @@ import subprocess
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
-from tests.trainers.metrics import simulated
+from tests.studies.audit.auditing import USUAL, invoke
 from trainers.errors import InputError
-from wgeo_tui.cli.main import app
-
-USUAL = "--label ill --score p --attribute sex --attribute age:60 --patient id"
-
-
-@pytest.fixture
-def frame():
-    random = np.random.default_rng(0)
-    truth = simulated.cohort(random, 600, images=2)
-    logit = simulated.scores(random, truth, age_shift=0.8)[:, 0]
-    return pd.DataFrame(
-        {
-            "id": truth.patients,
-            "split": np.array(["train", "validation", "test", "test"])[truth.patients % 4],
-            "ill": truth.labels[:, 0].astype(int),
-            "p": 1 / (1 + np.exp(-logit)),
-            "logit": logit,
-            "rank": logit.argsort().argsort() + 1,
-            "age": 45 + 30 * truth.groups[:, 0],
-            "sex": np.array(["F", "M"])[truth.groups[:, 2]],
-        }
-    )
-
-
-def invoke(path, flags):
-    return CliRunner().invoke(app, ["audit", str(path), *flags.split()], catch_exceptions=False)
-
-
-@pytest.fixture
-def run(tmp_path):
-    def run(frame, flags, **saving):
-        frame.to_csv(tmp_path / "t.csv", index=False, **saving)
-        return invoke(tmp_path / "t.csv", flags)
-
-    return run
-
-
-@pytest.fixture
-def report(run):
-    return lambda frame, flags, **saving: json.loads(run(frame, f"{flags} --json", **saving).stdout)
 
 
 def test_with_a_split_thresholds_come_from_validation_and_figures_from_test(frame, report):
@@ -109,6 +67,90 @@ def test_the_gate(frame, run, report):
     assert run(frame.assign(sex="F", age=1), f"{USUAL} --max-eodds 0.9").exit_code == 1
 
 
+@pytest.mark.parametrize(
+    ("site", "cause"),
+    [
+        (lambda f: np.where((f.ill == 0) & (f.id < 200), "b", "a"), "site b has no positives"),
+        (lambda f: np.where((f.ill == 0) & (f.id < 200), "c", f.sex), "site c has no positives"),
+        (lambda f: np.where((f.ill == 1) & (f.id < 200), "b", "a"), "site b has no negatives"),
+        (lambda f: np.where(f.index.isin(f.groupby("ill").head(3).index), "b", "a"), "10 positive"),
+        (lambda f: "a", "site has fewer than two groups"),
+    ],
+)
+def test_a_gate_that_cannot_see_fails_and_says_why(frame, run, site, cause):
+    assert run(frame, f"{USUAL} --max-eodds 1").exit_code == 0
+    blind = run(frame.assign(site=site(frame)), f"{USUAL} --attribute site --max-eodds 1")
+    assert blind.exit_code == 1
+    assert cause in blind.stderr.splitlines()[-1]
+
+
+def test_the_gate_sees_every_label(frame, run):
+    flags = f"{USUAL} --label rare --score p --threshold 0.5 --max-eodds 1"
+    result = run(frame.assign(rare=0), flags)
+    assert result.exit_code == 1
+    assert "rare: it needs both positives and negatives" in result.stderr
+
+
+def test_a_stray_row_does_not_blind_the_gate_and_is_named_when_it_decides(frame, run):
+    flags = "--label ill --score p --attribute sex --threshold 0.5 --max-eodds 0.4"
+    healthy, missed = frame[frame.ill == 0].p.idxmax(), frame[frame.ill == 1].p.idxmin()
+    stray = frame.assign(sex=frame.sex.mask(frame.index == healthy, "X"))
+    assert run(stray, flags.replace("0.4", "0.6")).exit_code == 0
+    lone = frame.assign(sex=frame.sex.mask(frame.index == missed, "X"))
+    decided = run(lone, flags)
+    assert decided.exit_code == 1
+    assert "without them it is" in decided.stderr
+    assert run(lone, f"{flags} --missing sex=X").exit_code == 0
+
+
+@pytest.mark.parametrize(("point", "value"), [("sensitivity", 1), ("specificity", 0)])
+def test_an_operating_point_is_fitted_on_validation(frame, report, point, value):
+    found = report(frame, f"{USUAL} --split split --operating-point {point}=0.9")
+    rows = frame[(frame.split == "validation") & (frame.ill == value)]
+    right = ((rows.p >= found["labels"]["ill"]["threshold"]) == value).mean()
+    assert 0.9 <= right < 0.95
+
+
+def test_the_plain_sentence_comes_first(frame, run):
+    for flags in ("", "--format markdown"):
+        first = run(frame, f"{USUAL} {flags}").stdout.split("\n\n")[0]
+        assert "age" in first
+        assert "of 100" in " ".join(first.split())
+
+
+@pytest.mark.parametrize(
+    ("name", "sign"),
+    [
+        ("r.html", "<!doctype html>"),
+        ("r.md", "| :--"),
+        ("r.tex", r"\begin{tab"),
+        ("r.json", '"eodds"'),
+        ("r.csv", "Group attribute,"),
+        ("r.txt", "EOdds"),
+    ],
+)
+def test_a_report_is_written_in_the_format_of_its_suffix(frame, run, tmp_path, name, sign):
+    hostile = frame.assign(id="secret" + frame.id.astype(str)).replace({"sex": {"F": "<script>"}})
+    result = run(hostile, f"{USUAL} --split split --repair -o {tmp_path / name}")
+    text = (tmp_path / name).read_text()
+    assert sign.lower() in text.lower()
+    assert "secret" not in text
+    assert str(tmp_path) not in text
+    assert "<script>" not in text or not name.endswith((".html", ".md"))
+    assert "Wrote" in result.stderr
+
+
+def test_no_output_replaces_an_input(frame, run, tmp_path):
+    (people := tmp_path / "people.csv").write_text("id,site\n1,a\n")
+    (tmp_path / "link.html").symlink_to(tmp_path / "t.csv")
+    flags = f"{USUAL} --split split --repair --join {people}:id"
+    for output in ("-o {}/t.csv", "-o {}/link.html", "--repaired-scores {}/people.csv"):
+        with pytest.raises(InputError, match="that this command reads"):
+            run(frame, f"{flags} {output.format(tmp_path)}")
+    assert (tmp_path / "t.csv").read_text() == frame.to_csv(index=False)
+    assert people.read_text() == "id,site\n1,a\n"
+
+
 def test_the_terminal_report_fits_and_keeps_users_text(frame, run):
     text = run(frame.replace({"sex": {"F": "[/x]", "M": "\x1b[2Jm"}}), USUAL).stdout
     assert "sex [/x]" in text
@@ -129,6 +171,19 @@ def test_the_terminal_report_fits_and_keeps_users_text(frame, run):
         ({}, "--threshold 0.1 --threshold 0.2", "one for each --label"),
         ({}, "--threshold nan", "finite"),
         ({}, "--max-eodds nan", "from 0 to 1"),
+        ({}, "--threshold 0.5 --operating-point sensitivity=0.9", "not both"),
+        ({}, "--operating-point best", "youden"),
+        ({}, "--repair", "needs --split"),
+        ({}, "--max-auc-drop 0.1", "Add --repair"),
+        ({}, "--split split --repair --max-auc-drop -1", "at least 0"),
+        ({}, "--repaired-scores x.csv", "needs --repair"),
+        ({"p": lambda f: f.p.round()}, "--split split --repair", "decisions, not scores"),
+        ({}, "-o report.pdf", "End it in one of"),
+        ({}, "--join people.csv", "FILE:KEY"),
+        ({}, "--where sex", "COL=VALUE"),
+        ({}, "--where age>=old", "needs a number"),
+        ({}, "--where sex=X", "holds none of"),
+        ({}, "--positive sick", "never holds 'sick'"),
         ({"p": np.inf}, "", "row 2, column 'p': the score is infinite"),
         ({"p": "high"}, "", "row 2, column 'p'.*not a number"),
         ({"p": None}, "", "is blank"),
