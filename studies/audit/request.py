@@ -149,13 +149,14 @@ class AuditRequest(Struct, frozen=True, kw_only=True):
     def command(self) -> Iterator[str]:
         """The words that repeat it, with files by name alone."""
         yield from ("wgeo", "audit", self.title if isinstance(self.table, Path) else "TABLE")
-        for field in structs.fields(self)[1:]:
-            value = getattr(self, field.name)
-            name = field.name.removesuffix("s") if field.name in _SINGULAR else field.name
+        plain = AuditRequest(table=self.table, labels=("",), scores=("",))
+        for field in self.__struct_fields__[1:]:
+            value = getattr(self, field)
+            name = field.removesuffix("s") if field in _SINGULAR else field
             flag = f"--{name.replace('_', '-')}"
             if value is True:
                 yield flag
-            elif value != field.default:
+            elif value != getattr(plain, field):
                 for text in map(str, value if isinstance(value, tuple) else [value]):
                     text = Path(text).name if name == "join" else text
                     yield from [f"{flag}={text}"] if text.startswith("-") else [flag, text]
