@@ -9,14 +9,12 @@ import pandas as pd
 
 from studies.audit import audit as auditing
 from studies.audit import writing
-from studies.audit.request import AttributeColumn, AuditRequest
+from studies.audit.request import parse_audit
 from studies.exports.tables.report import report_tables
 from studies.results.verdict import report_verdict
 from trainers.errors import InputError, did_you_mean
 from trainers.metrics.calibration import Scale
-from trainers.metrics.operating_point import OperatingPoint
 from trainers.metrics.resampling import RESAMPLES
-from trainers.settings.options import Option
 from wgeo.keywords import PathLike, as_list, as_pairs, as_path
 from wgeo.reports import Report
 from wgeo.showing import Page, as_json
@@ -25,8 +23,14 @@ Several = str | Iterable[str] | None
 Values = object | Mapping[str, object]
 """One value, a list of them, or `{column: values}`."""
 
-_FIRST_ROW = 2
-"""A DataFrame's rows are numbered as in its CSV, under the header."""
+_SYNONYMS = {
+    "labels": "label",
+    "scores": "score",
+    "attribute": "attribute",
+    "thresholds": "threshold",
+    "joins": "join",
+}
+_PAIRS = ("where", "positive", "negative", "missing", "keep")
 
 
 class Audit(Report):
@@ -61,23 +65,21 @@ class Audit(Report):
 
     def repaired_scores(self) -> pd.DataFrame:
         """With `repair=True`: the audited rows, with their repaired scores and decisions."""
-        table = self._audit.request.table
-        if not isinstance(table, pd.DataFrame):
+        request = self._audit.request
+        if not isinstance(request.table, pd.DataFrame):
             text = io.StringIO(writing.repaired_csv(self._audit))
-            return pd.read_csv(text, float_precision="round_trip")
-        columns = writing.repaired_columns(self._audit, list(map(str, table.columns)))
-        assert self._audit.repair is not None
-        rows = table.iloc[self._audit.repair.predictions.table.rows - _FIRST_ROW]
+            return pd.read_csv(text, dtype={request.patient: str})
+        columns = writing.repaired_columns(self._audit, list(map(str, request.table.columns)))
+        rows = request.table.iloc[writing.repair_of(self._audit).predictions.table.rows - 1]
         return rows.assign(**{name: np.array(cells, float) for name, cells in columns.items()})
 
     def export(self, output: PathLike | None = None, format: str | None = None) -> str | None:
         """Write `report.html`, or .md, .tex, .json, .csv or .txt. With no file, return the text."""
         path = None if output is None else as_path(output)
-        form = writing.format_of(path, format)
+        text = writing.as_text(self._audit, writing.format_of(path, format))
         if path is None:
-            return writing.as_text(self._audit, form)
-        writing.check_outputs(self._audit.request, path)
-        writing.write(path, writing.as_text(self._audit, form))
+            return text
+        writing.write(self._audit, path, text)
         return None
 
     def to_dict(self) -> dict[str, Any]:
@@ -111,48 +113,25 @@ def audit(
     resamples: int = RESAMPLES,
     encoding: str | None = None,
     sheet: str | None = None,
+    output: PathLike | None = None,
+    format: str | None = None,
+    repaired_scores: PathLike | None = None,
     **synonyms: Any,
 ) -> Audit:
     """Whom a model fails, from a table of its scores, as `wgeo audit` reports it.
 
     A repeatable flag takes a list, under its singular or its plural name.
     """
-    listed = {"labels": label, "scores": score, "attribute": attributes, "thresholds": threshold}
-    for name in synonyms.keys() - listed.keys():
-        known = [*listed, *(audit.__kwdefaults__ or ())]
-        raise InputError(f"audit has no option '{name}'.{did_you_mean(name, known)}")
-    labels, scores, groupings, thresholds = (
-        [*as_list(value), *as_list(synonyms.get(name))] for name, value in listed.items()
-    )
-    request = AuditRequest(
-        table=table.copy(deep=False) if isinstance(table, pd.DataFrame) else as_path(table),
-        labels=tuple(map(str, labels)),
-        scores=tuple(map(str, scores)),
-        attributes=tuple(AttributeColumn.parse(str(each)) for each in groupings),
-        patient=None if patient is None else str(patient),
-        split=None if split is None else str(split),
-        thresholds=tuple(_number("threshold", each) for each in thresholds),
-        operating_point=OperatingPoint.parse(str(operating_point)),
-        repair=bool(repair),
-        max_auc_drop=None if max_auc_drop is None else _number("max_auc_drop", max_auc_drop),
-        max_eodds=None if max_eodds is None else _number("max_eodds", max_eodds),
-        scale=scale,
-        resamples=int(Option("resamples", RESAMPLES, "").parse(resamples)),
-        joins=tuple(map(str, as_list(join))),
-        where=tuple(as_pairs(where)),
-        positive=tuple(as_pairs(positive)),
-        negative=tuple(as_pairs(negative)),
-        separator=separator,
-        missing=tuple(as_pairs(missing)),
-        keep=tuple(as_pairs(keep)),
-        encoding=encoding,
-        sheet=sheet,
-    )
-    return Audit(auditing.audit(request))
-
-
-def _number(name: str, value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number, not {value!r}.") from None
+    flags = dict(locals())
+    for name in synonyms:
+        if name not in _SYNONYMS:
+            known = [*_SYNONYMS, *(audit.__kwdefaults__ or ())]
+            raise InputError(f"audit has no option '{name}'.{did_you_mean(name, known)}")
+    flags["attribute"] = attributes
+    for name, flag in _SYNONYMS.items():
+        flags[flag] = [*as_list(flags[flag]), *as_list(synonyms.get(name))]
+    flags |= {name: as_pairs(flags[name]) for name in _PAIRS}
+    source = table.copy(deep=False) if isinstance(table, pd.DataFrame) else as_path(table)
+    report, scores = (None if path is None else as_path(path) for path in (output, repaired_scores))
+    form = writing.format_of(report, format)
+    return Audit(writing.audit_to(parse_audit(source, flags), report, form, scores))

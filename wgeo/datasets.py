@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from trainers.cohorts.drafting.toml_text import pair
 
 from studies.audit.request import AttributeColumn
 from studies.store.store import Store
 from trainers.atomic import write_bytes
 from trainers.cohorts.dataset_file import DatasetFile
+from trainers.cohorts.drafting.toml_text import pair
 from trainers.errors import InputError, WgeoError
 from wgeo.keywords import PathLike, as_list, as_path
 
@@ -35,33 +35,28 @@ def take_keys(keywords: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def in_store(store: Store, dataset: Dataset, keys: Mapping[str, Any]) -> Iterator[Path]:
+def as_file(dataset: Dataset, keys: Mapping[str, Any], home: Store | Path) -> Iterator[Path]:
     """The dataset file. What had to be written for it stays only if the block succeeds."""
     if not (files := _files(dataset, keys)):
         yield as_path(dataset)  # type: ignore[arg-type]
         return
-    digest = hashlib.sha256()
-    for content in files.values():
-        digest.update(hashlib.sha256(content).digest())
-    store.create()
-    folder = store.path / "frames" / digest.hexdigest()[:16]
-    new = not folder.exists()
+    if isinstance(home, Store):
+        home.create()
+        home = home.path / "frames"
+    digest = hashlib.sha256(b"".join(hashlib.sha256(each).digest() for each in files.values()))
+    folder = home / digest.hexdigest()[:16]
+    path, new = folder / "dataset.toml", not folder.exists()
+    own = {"table": _TABLE, "features": _FEATURES}
+    places = "".join(f"{pair(k, str(folder / n))}\n" for k, n in own.items() if n in files)
+    files[path.name] = places.encode() + files[path.name]
     try:
-        with _written(folder, files) as path:
-            yield path
-    except WgeoError:
+        _write(folder, files)
+        yield path
+    except WgeoError as error:
         if new:
             shutil.rmtree(folder, ignore_errors=True)
+        error.args = (in_users_words(str(error), path).replace(str(path), "The keywords"),)
         raise
-
-
-@contextmanager
-def in_folder(folder: Path, dataset: Dataset, keys: Mapping[str, Any]) -> Iterator[Path]:
-    if files := _files(dataset, keys):
-        with _written(folder, files) as path:
-            yield path
-    else:
-        yield as_path(dataset)  # type: ignore[arg-type]
 
 
 def in_users_words(message: str, dataset: Path) -> str:
@@ -70,24 +65,14 @@ def in_users_words(message: str, dataset: Path) -> str:
     return message.replace(str(table), _TABLE).replace(_TABLE, "the DataFrame")
 
 
-@contextmanager
-def _written(folder: Path, files: Mapping[str, bytes]) -> Iterator[Path]:
-    path = folder / "dataset.toml"
-    own = {"table": _TABLE, "features": _FEATURES}
-    places = "".join(f"{pair(k, str(folder / n))}\n" for k, n in own.items() if n in files)
+def _write(folder: Path, files: Mapping[str, bytes]) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
-            content = places.encode() + content if name == path.name else content
             if not ((folder / name).exists() and (folder / name).read_bytes() == content):
                 write_bytes(folder / name, content)
     except OSError as error:
         raise WgeoError(f"Cannot write the DataFrame to {folder}: {error.strerror}.") from None
-    try:
-        yield path
-    except WgeoError as error:
-        error.args = (in_users_words(str(error), path).replace(str(path), "The keywords"),)
-        raise
 
 
 def _files(dataset: Dataset, given: Mapping[str, Any]) -> dict[str, bytes]:

@@ -3,14 +3,17 @@
 import sys
 import time
 from abc import abstractmethod
-from collections.abc import Iterable
-from typing import Any, Literal, Self
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, Self, cast
 
 import pandas as pd
 
 from studies.exports import export as exporting
 from studies.exports.descriptions import run_json, run_summary
 from studies.exports.of_run import OfRun
+from studies.plans.requests import PLACEMENT, parsed
 from studies.queue import control
 from studies.queue.derived import submit_evaluation, submit_repair
 from studies.queue.following import follow, name_of
@@ -20,21 +23,22 @@ from studies.results.mistakes import Kind, Mistake, mistakes
 from studies.store import records
 from studies.store.store import Store
 from trainers.errors import InputError, WgeoError
-from trainers.metrics.operating_point import OperatingPoint
 from wgeo import predictions
-from wgeo.datasets import Dataset, in_store, in_users_words, take_keys
+from wgeo.datasets import Dataset, as_file, in_users_words, take_keys
 from wgeo.keywords import PathLike, as_export_options, as_flags, as_pairs, as_path, warn
 from wgeo.reports import Report
 from wgeo.showing import Page, Shown, as_json, flat
 
 Split = Literal["validation", "test"]
 
-_FIGURES = ("auc", "delta_auc", "eodds", "eodds_measurable", "eom", "chance", "matched")
+_COLUMNS = ["name", "seeds", "auc", "delta_auc", "eodds", "eodds_measurable", "eom", "chance"]
+_COLUMNS += ["matched"]
 
 
 class _Work(Shown):
-    def __init__(self, store: Store, key: str) -> None:
-        self._store, self._key = store, key
+    def __init__(self, store: Store, key: str, view: Mapping[str, Any] | None = None) -> None:
+        """`view` holds the flags that were given for reading the result."""
+        self._store, self._key, self._view = store, key, dict(view or {})
 
     @abstractmethod
     def _record(self) -> records.Run | records.Study: ...
@@ -57,6 +61,8 @@ class _Work(Shown):
                 said = line
             if standing.active and timeout is not None and time.monotonic() - started > timeout:
                 raise TimeoutError(f"{name_of(target)} is still under way, and goes on.")
+        for line in (*standing.faults.values(), *standing.failed_trials):
+            warn(line)
         if standing.problems:
             raise WgeoError("\n".join(standing.problems))
         return self
@@ -66,8 +72,10 @@ class _Work(Shown):
         control.wait_until_stopped(self._store, control.stop(self._store, [self._record()]))
         return self
 
-    def resume(self) -> Self:
-        control.resume(self._store, [self._record()])
+    def resume(self, *, trust_code: bool = False, **flags: Any) -> Self:
+        """From the last checkpoint. Flags such as `device` or `memory` change where."""
+        where = parsed("resume", PLACEMENT, as_flags(flags))
+        control.resume(self._store, [self._record()], where, trust_code=trust_code, warn=warn)
         return self
 
     def errors(
@@ -78,20 +86,24 @@ class _Work(Shown):
         kind: Kind | None = None,
         split: Split | None = None,
         method: str | None = None,
-        operating_point: str = "youden",
+        operating_point: str | None = None,
+        limit: int | None = None,
     ) -> pd.DataFrame:
         """The rows that it gets wrong, worst first. `group` is `"sex=F"` or `{"sex": "F"}`."""
+        options = self._options(split=split, operating_point=operating_point)
         found = mistakes(
             self._store,
             self._record(),
             groups=as_pairs(group),
             label=label,
             kind=kind,
-            split=_checked(split),
+            split=options.split,
             method=method,
-            operating_point=OperatingPoint.parse(operating_point),
+            operating_point=options.point,
         )
-        frame = pd.DataFrame(as_json(found.rows), columns=list(Mistake.__struct_fields__))
+        frame = pd.DataFrame(
+            as_json(found.rows[: limit or None]), columns=Mistake.__struct_fields__
+        )
         groups = pd.DataFrame(frame.pop("groups").tolist())
         return frame.drop(columns="index").join(groups, rsuffix="_")
 
@@ -99,7 +111,7 @@ class _Work(Shown):
         self, output: PathLike | None = None, format: str | None = None, **flags: Any
     ) -> str | bytes | None:
         """Write a file, as `wgeo export` does. With no file, return the text or the figure."""
-        options = as_export_options(flags)
+        options = self._options(**flags)
         if output is None:
             return exporting.export(self._store, [self._key], format or "terminal", options)
         exporting.export_to(as_path(output), self._store, [self._key], format, options)
@@ -109,12 +121,8 @@ class _Work(Shown):
         self, dataset: Dataset, *, trust_code: bool = False, **flags: Any
     ) -> "Run | Study":
         """Queue an external validation at the frozen thresholds. With a `name` it is a study."""
-        with in_store(self._store, dataset, take_keys(flags)) as path:
-            submitted = submit_evaluation(
-                self._store, self._record(), path, as_flags(flags), trust_code=trust_code
-            )
-        warn(in_users_words(warning, path) for warning in submitted.warnings)
-        return handle(self._store, submitted)
+        submit = partial(submit_evaluation, self._store, self._record(), trust_code=trust_code)
+        return queued(self._store, submit, dataset, flags)
 
     def verdict(self, **flags: Any) -> str:
         """In plain words: whom it fails, and what a method or a repair gains and costs."""
@@ -125,7 +133,10 @@ class _Work(Shown):
         return dict(as_json(self._subject(flags).json()))
 
     def _subject(self, flags: dict[str, Any]) -> exporting.Subject:
-        return exporting.subject(self._store, [self._key], as_export_options(flags))
+        return exporting.subject(self._store, [self._key], self._options(**flags))
+
+    def _options(self, **flags: Any) -> exporting.ExportOptions:
+        return as_export_options(self._view | {k: v for k, v in flags.items() if v is not None})
 
     def _findings(self, state: str, **flags: Any) -> Page:
         found = self._subject(flags)
@@ -150,11 +161,9 @@ class Run(_Work):
     def config(self) -> dict[str, Any]:
         return dict(as_json(self._record().config.flat()))
 
-    def report(self, split: Split | None = None, *, operating_point: str = "youden") -> Report:
+    def report(self, split: Split | None = None, *, operating_point: str | None = None) -> Report:
         """Of the selected epoch: on test once it has been tested, else on validation."""
-        options = as_export_options(
-            {"split": self._split(split), "operating_point": operating_point}
-        )
+        options = self._options(split=self._split(split), operating_point=operating_point)
         found = OfRun(self._store, self._record(), options)
         return Report(found.report, found.verdicts()[self.id], found.tables())
 
@@ -173,21 +182,23 @@ class Run(_Work):
         *,
         output: PathLike | None = None,
         device: str = "auto",
-        operating_point: str = "youden",
+        operating_point: str | None = None,
         trust_code: bool = False,
         **keys: Any,
     ) -> pd.DataFrame:
         """Score another cohort here and now, as `wgeo predict` does. This loads torch."""
-        point = OperatingPoint.parse(operating_point)
+        point = self._options(operating_point=operating_point).point
         return predictions.made(
             self._store, self._record(), dataset, keys, output, device, point, trust_code
         )
 
     def repair(self, *, trust_code: bool = False, **flags: Any) -> "Run":
         """Queue a fairer run from this one, `using` thresholds or refit, without training."""
-        made = submit_repair(self._store, self._record(), as_flags(flags), trust_code=trust_code)
-        warn(made.warnings)
-        return Run(self._store, made.runs[0].id)
+        run = self._record()
+        submit = partial(submit_repair, self._store, run, trust_code=trust_code)
+        if keys := take_keys(flags):
+            raise InputError(f"repair has no option '{next(iter(keys))}'.")
+        return cast(Run, queued(self._store, lambda _, f: submit(f), run.cohort.dataset, flags))
 
     def _record(self) -> records.Run:
         return self._store.run(self._key)
@@ -199,7 +210,7 @@ class Run(_Work):
             raise InputError(f"Run {run.id} has not finished: it is {run.status}. Call .{fix}.")
         if split == "test" and not run.tested:
             raise InputError(f"Run {run.id} has not been evaluated on test. Use 'validation'.")
-        return _checked(split) or ("test" if run.tested else "validation")
+        return self._options(split=split).split or ("test" if run.tested else "validation")
 
     def _page(self) -> Page:
         run = self._record()
@@ -227,9 +238,7 @@ class Study(_Work):
                 flat(trial | {"recommended": trial["number"] == best}) for trial in whole["trials"]
             )
         return pd.DataFrame(
-            flat(
-                {key: row[key] for key in ("name", "seeds", *_FIGURES) if row.get(key) is not None}
-            )
+            flat({key: row[key] for key in _COLUMNS if row.get(key) is not None})
             for row in (*whole["rows"], *whole["sweep"])
         )
 
@@ -260,9 +269,23 @@ class Study(_Work):
         return self._findings(state, changes=not any(run.active for run in runs))
 
 
-def handle(store: Store, submitted: Submitted) -> Run | Study:
+def queued(
+    store: Store,
+    submit: Callable[[Path, dict[str, object]], Submitted],
+    dataset: Dataset,
+    flags: dict[str, Any],
+    reading: str = "operating_point",
+) -> Run | Study:
+    """Submit all the flags but `detach`, and the one that is for `reading` the result."""
+    detach, view = flags.pop("detach", True), {reading: flags.pop(reading, None)}
+    _ = as_export_options(view).point
+    with as_file(dataset, take_keys(flags), store) as path:
+        submitted = submit(path, as_flags(flags))
+    for warning in submitted.warnings:
+        warn(in_users_words(warning, path))
     study = submitted.study
-    return Study(store, study.name) if study else Run(store, submitted.runs[0].id)
+    made = Study(store, study.name, view) if study else Run(store, submitted.runs[0].id, view)
+    return made if detach else made.wait()
 
 
 def runs_frame(runs: Iterable[records.Run]) -> pd.DataFrame:
@@ -278,9 +301,3 @@ def runs_frame(runs: Iterable[records.Run]) -> pd.DataFrame:
         for run in runs
     ]
     return pd.DataFrame(rows, columns=[*dict.fromkeys((*first, *(k for r in rows for k in r)))])
-
-
-def _checked(split: Split | None) -> Split | None:
-    if split not in (None, "validation", "test"):
-        raise InputError(f"--split takes validation or test, not {split!r}.")
-    return split

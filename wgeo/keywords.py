@@ -26,6 +26,8 @@ def as_list(value: Any) -> list[Any]:
     """A repeatable flag takes one value, or any collection of them."""
     if value is None:
         return []
+    if getattr(value, "ndim", 0) > 1:
+        raise InputError("A name or a list is needed here, not a table. Merge it into the first.")
     several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
     return list(value) if several else [value]
 
@@ -65,13 +67,12 @@ def as_export_options(keywords: Mapping[str, Any]) -> ExportOptions:
     return ExportOptions(**{**given, "tables": tuple(as_list(given.get("tables"))), "width": 120})
 
 
-def warn(messages: Iterable[str]) -> None:
-    """As Python warnings, at the user's own line."""
+def warn(message: str) -> None:
+    """As a Python warning, at the user's own line."""
+    ours = tuple(str(Path(__file__).parents[1] / name) + os.sep for name in ("wgeo", "studies"))
     frames = enumerate(inspect.stack(0), 1)
-    ours = Path(__file__).parent
-    level = next((n for n, frame in frames if Path(frame.filename).parent != ours), 1)
-    for message in messages:
-        warnings.warn(message, stacklevel=level)
+    level = next((n for n, frame in frames if not frame.filename.startswith(ours)), 1)
+    warnings.warn(message, stacklevel=level)
 
 
 def _reference(code: Any) -> str:

@@ -1,13 +1,14 @@
 """Queueing work. Each call returns at once, and the work goes on when Python exits."""
 
-from typing import Any
+from pathlib import Path
+from typing import Any, cast
 
 from studies.plans.requests import Kind, parse_request
-from studies.queue.submit import submit
+from studies.queue.submit import Submitted, submit
 from trainers.errors import InputError
-from wgeo.datasets import Dataset, in_store, in_users_words, take_keys
-from wgeo.handles import Run, Study, handle
-from wgeo.keywords import PathLike, as_flags, as_list, warn
+from wgeo.datasets import Dataset
+from wgeo.handles import Run, Study, queued
+from wgeo.keywords import PathLike, as_list
 from wgeo.stores import Store, open_store
 
 Where = Store | PathLike | None
@@ -16,24 +17,22 @@ Tuned = str | Study | list[str | Study] | None
 
 def train(dataset: Dataset, *, tuned: Tuned = None, store: Where = None, **flags: Any) -> Run:
     """Train one run, as `wgeo train` does. `.wait().report()` gives its figures."""
-    made = _launch("train", dataset, tuned, store, flags)
-    assert isinstance(made, Run)
-    return made
+    return cast(Run, _launch("train", dataset, tuned, store, flags))
 
 
 def benchmark(dataset: Dataset, *, tuned: Tuned = None, store: Where = None, **flags: Any) -> Study:
     """Compare `methods` over `seeds`, under a `name`, as `wgeo benchmark` does."""
-    return _study("benchmark", dataset, tuned, store, flags)
+    return cast(Study, _launch("benchmark", dataset, tuned, store, flags))
 
 
 def ablate(dataset: Dataset, *, tuned: Tuned = None, store: Where = None, **flags: Any) -> Study:
     """Train with neither term, each alone, and both, as `wgeo ablate` does."""
-    return _study("ablate", dataset, tuned, store, flags)
+    return cast(Study, _launch("ablate", dataset, tuned, store, flags))
 
 
 def tune(dataset: Dataset, *, tuned: Tuned = None, store: Where = None, **flags: Any) -> Study:
     """Search a method's options on validation, as `wgeo tune` does."""
-    return _study("tune", dataset, tuned, store, flags)
+    return cast(Study, _launch("tune", dataset, tuned, store, flags))
 
 
 def repair(run: Run | str, *, store: Where = None, **flags: Any) -> Run:
@@ -52,19 +51,13 @@ def evaluate(
     return found.evaluate(dataset, **flags)
 
 
-def _study(kind: Kind, dataset: Dataset, tuned: Tuned, where: Where, flags: Any) -> Study:
-    made = _launch(kind, dataset, tuned, where, flags)
-    assert isinstance(made, Study)
-    return made
-
-
 def _launch(
     kind: Kind, dataset: Dataset, tuned: Tuned, where: Where, flags: dict[str, Any]
 ) -> Run | Study:
-    store, keys = open_store(where)._store, take_keys(flags)
-    given = as_flags(flags)
+    store = open_store(where)._store
     studies = tuple(each.name if isinstance(each, Study) else each for each in as_list(tuned))
-    with in_store(store, dataset, keys) as path:
-        submitted = submit(store, parse_request(kind, path, given, studies))
-    warn(in_users_words(warning, path) for warning in submitted.warnings)
-    return handle(store, submitted)
+
+    def ask(path: Path, given: dict[str, object]) -> Submitted:
+        return submit(store, parse_request(kind, path, given, studies))
+
+    return queued(store, ask, dataset, flags, reading="attribute_methods")

@@ -11,7 +11,7 @@ from studies.store.records import Run
 from studies.store.store import Store
 from trainers.errors import InputError, WgeoError
 from trainers.metrics.operating_point import OperatingPoint
-from wgeo.datasets import Dataset, in_folder, in_users_words, take_keys
+from wgeo.datasets import Dataset, as_file, in_users_words, take_keys
 from wgeo.keywords import PathLike, as_path, warn
 
 _FIRST_ROW = 2
@@ -44,13 +44,14 @@ def made(
         if not (features := store.cohort(run.cohort.fingerprint).feature_names):
             raise InputError('Say where the images are, as in image="scans/{id}.png".')
         keys["features"] = features
-    with tempfile.TemporaryDirectory() as folder, in_folder(Path(folder), dataset, keys) as path:
+    with tempfile.TemporaryDirectory() as folder, as_file(dataset, keys, Path(folder)) as path:
         written = Path(folder, "predictions.csv") if output is None else as_path(output)
         done = predict_with_run(
             store, run.id, path, written, device, operating_point=point, trust_code=trust_code
         )
         frame = _read(written, done.thresholds)
-    warn(in_users_words(warning, path) for warning in done.warnings)
+    for warning in done.warnings:
+        warn(in_users_words(warning, path))
     if isinstance(dataset, pd.DataFrame):
         if len(frame) == len(dataset):
             frame.index = dataset.index
@@ -61,15 +62,12 @@ def made(
 
 def _read(path: Path, labels: Collection[str]) -> pd.DataFrame:
     """Ids and groups stay text, so that `007` is not 7."""
-    numbers = {f"{prefix}{label}" for label in labels for prefix in ("", "logit_", "predicted_")}
-    frame = pd.read_csv(
-        path,
-        dtype={name: str for name in pd.read_csv(path, nrows=0) if name not in numbers},
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
-    )
-    for name in frame.columns.difference(list(numbers)):
-        # The file has an apostrophe before text that a spreadsheet would run.
-        frame[name] = frame[name].str.replace(r"^'(\s*[-=+@])", r"\1", regex=True)
+    frame = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=[""])
+    for name in frame:
+        if name in (f"logit_{label}" for label in labels):
+            frame[name] = frame[name].astype(float)
+        elif name in (*labels, *(f"predicted_{label}" for label in labels)):
+            frame[name] = pd.to_numeric(frame[name])
+        else:  # the file has an apostrophe before text that a spreadsheet would run
+            frame[name] = frame[name].str.replace(r"^'(\s*[-=+@])", r"\1", regex=True)
     return frame

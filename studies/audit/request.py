@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, get_args
+from typing import TYPE_CHECKING, Any, Self, get_args, get_origin
 
 from msgspec import Struct, structs
 
@@ -14,13 +14,17 @@ from trainers.metrics.calibration import Scale
 from trainers.metrics.operating_point import YOUDEN, OperatingPoint
 from trainers.metrics.resampling import RESAMPLES
 from trainers.settings.catalogue import MAX_AUC_DROP
+from trainers.settings.options import Option
 from trainers.sheets.spelling import name_key, quoted, tidy
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+else:
+    DataFrame = Any  # the fields' types are read at run time, when pandas need not be loaded
 
 _CONDITION = re.compile(r"(.+?)(!=|>=|<=|==?)(.*)", re.DOTALL)
-_SINGULAR = ("labels", "scores", "attributes", "thresholds", "joins")
+_SINGULAR = {f"{flag}s": flag for flag in ("label", "score", "attribute", "threshold", "join")}
+"""The fields that are not named like their flags."""
 
 
 class AttributeColumn(Struct, frozen=True):
@@ -152,7 +156,7 @@ class AuditRequest(Struct, frozen=True, kw_only=True):
         plain = AuditRequest(table=self.table, labels=("",), scores=("",))
         for field in self.__struct_fields__[1:]:
             value = getattr(self, field)
-            name = field.removesuffix("s") if field in _SINGULAR else field
+            name = _SINGULAR.get(field, field)
             flag = f"--{name.replace('_', '-')}"
             if value is True:
                 yield flag
@@ -178,6 +182,37 @@ class AuditRequest(Struct, frozen=True, kw_only=True):
             )
         if not all(map(math.isfinite, self.thresholds)):
             raise InputError("--threshold must be a finite number, in the scores' own units.")
+
+
+def parse_audit(table: "Path | DataFrame", flags: Mapping[str, Any]) -> AuditRequest:
+    """From the flags by name, a repeatable one as a list. None means not given."""
+    parsers: dict[str, Callable[[str], Any]] = {
+        "attributes": AttributeColumn.parse,
+        "operating_point": OperatingPoint.parse,
+        "repair": lambda text: Option("repair", False, "").parse(text),
+        "resamples": lambda text: Option("resamples", RESAMPLES, "").parse(text),
+        "thresholds": lambda text: _number("--threshold", text),
+        "max_eodds": lambda text: _number("--max-eodds", text),
+        "max_auc_drop": MAX_AUC_DROP.parse,
+    }
+    fields: dict[str, Any] = {"labels": (), "scores": ()}
+    for field in structs.fields(AuditRequest)[1:]:
+        parse, value = (
+            parsers.get(field.name, str),
+            flags.get(_SINGULAR.get(field.name, field.name)),
+        )
+        if get_origin(field.type) is tuple:
+            fields[field.name] = tuple(parse(str(each)) for each in value or ())
+        elif value is not None:
+            fields[field.name] = parse(str(value))
+    return AuditRequest(table=table, **fields)
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} must be a number, not {quoted(text)}.") from None
 
 
 def _check_distinct(flag: str, names: Iterable[str]) -> None:

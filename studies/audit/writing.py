@@ -4,17 +4,21 @@ import csv
 import io
 from collections.abc import Sequence
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import msgspec
 import numpy as np
 
+from studies.audit import audit as auditing
 from studies.audit.audit import Audit
 from studies.audit.request import AuditRequest
 from studies.exports.tables.render import TableFormat, render, render_verdict
 from trainers.errors import InputError
 from trainers.sheets.spelling import name_key
 from trainers.sheets.table import read_table
+
+if TYPE_CHECKING:
+    from studies.audit.repairing import Repair
 
 SUFFIXES = {
     ".html": "html",
@@ -39,22 +43,38 @@ def format_of(path: Path | None, format: str | None) -> str:
     return chosen
 
 
-def check_outputs(request: AuditRequest, report: Path | None, scores: Path | None = None) -> None:
-    """Before the work. An audit that writes nothing never looks for a store."""
+def audit_to(
+    request: AuditRequest, report: Path | None, format: str, scores: Path | None = None
+) -> Audit:
+    """Make the audit, and write whichever of these files are named."""
+    if scores and not request.repair:
+        raise InputError("--repaired-scores needs --repair. Add it.")
     if report and scores and report.resolve() == scores.resolve():
         raise InputError(f"-o and --repaired-scores both name {report}. Give each its own file.")
     if scores and scores.suffix.lower() != ".csv" and scores.is_file() == scores.exists():
         raise InputError(f"--repaired-scores writes CSV. End {scores} in .csv.")
     for path in filter(None, (report, scores)):
-        from studies.store.outputs import check_output
+        _check(request, path)
+    made = auditing.audit(request)
+    if scores:
+        write(made, scores, repaired_csv(made))
+    if report:
+        write(made, report, as_text(made, format))
+    return made
 
-        check_output(path, inputs=request.inputs)
 
-
-def write(path: Path, text: str) -> None:
+def write(audit: Audit, path: Path, text: str) -> None:
     from studies.exports.export import write_file
 
+    _check(audit.request, path)
     write_file(path, text)
+
+
+def _check(request: AuditRequest, path: Path) -> None:
+    # Imported here, so that an audit that writes nothing never looks for a store.
+    from studies.store.outputs import check_output
+
+    check_output(path, inputs=request.inputs)
 
 
 def as_text(audit: Audit, format: str) -> str:
@@ -91,11 +111,15 @@ def _page(audit: Audit) -> str:
     )
 
 
+def repair_of(audit: Audit) -> "Repair":
+    if audit.repair is None:
+        raise InputError("There are no repaired scores without --repair. Add it.")
+    return audit.repair
+
+
 def repaired_columns(audit: Audit, taken: Sequence[str]) -> dict[str, list[float | None]]:
     """`repaired_SCORE` and `repaired_predicted_LABEL`, with None where there was no score."""
-    repair, request = audit.repair, audit.request
-    if repair is None:
-        raise InputError("There are no repaired scores without --repair. Add it.")
+    repair, request = repair_of(audit), audit.request
     columns: dict[str, list[float | None]] = {}
     for index, threshold in enumerate(repair.report.thresholds):
         scores, blank = repair.scores[:, index], repair.predictions.blank[:, index]
@@ -112,9 +136,7 @@ def repaired_columns(audit: Audit, taken: Sequence[str]) -> dict[str, list[float
 def repaired_csv(audit: Audit) -> str:
     """The audited rows with all their columns, those joined to them, and the repaired scores."""
     request = audit.request
-    assert audit.repair is not None
-    assert isinstance(request.table, Path)
-    read = audit.repair.predictions.table
+    read = repair_of(audit).predictions.table
     whole = read_table(
         request.table,
         optional=[*request.columns, *request.scores],

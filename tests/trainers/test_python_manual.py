@@ -95,9 +95,7 @@ def test_a_run_outlives_its_python_in_a_folder_with_its_own_packages(lab):
         return subprocess.run(command, capture_output=True, **options)
 
     killed = python(
-        "from focal import Focal\n"
-        "wgeo.train('cohort', method=Focal, epochs=2)\n"
-        "os.killpg(0, 9)"
+        "from focal import Focal\nwgeo.train('cohort', method=Focal, epochs=2)\nos.killpg(0, 9)"
     )
     assert killed.returncode == -9, killed.stderr
     (queued,) = lab.store.runs()

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from trainers.errors import InputError
 from trainers.metrics import operating_point as points
 from wgeo_tui.cli.output import JsonFlag, print_json, say, warn
 from wgeo_tui.cli.tables import print_tables, print_verdict
@@ -19,6 +18,7 @@ def _option(metavar: str, help: str) -> Any:
 
 
 def audit(
+    context: typer.Context,
     table: Annotated[Path, typer.Argument(help="A table with one prediction a row.")],
     label: Annotated[list[str], _option("COL", "A column of true labels. Repeatable.")],
     score: Annotated[list[str], _option("COL", "That label's probabilities, logits or ranks.")],
@@ -81,43 +81,10 @@ def audit(
 ) -> None:
     """Report on any model's predictions: who it fails, and whether chance explains the gap."""
     from studies.audit import writing
-    from studies.audit.audit import audit as run_audit
-    from studies.audit.request import AttributeColumn, AuditRequest
+    from studies.audit.request import parse_audit
 
-    if repaired_scores and not repair:
-        raise InputError("--repaired-scores needs --repair. Add it.")
-    request = AuditRequest(
-        table=table,
-        labels=tuple(label),
-        scores=tuple(score),
-        attributes=tuple(map(AttributeColumn.parse, attribute or ())),
-        patient=patient,
-        split=split,
-        thresholds=tuple(threshold or ()),
-        operating_point=points.OperatingPoint.parse(operating_point),
-        repair=repair,
-        max_auc_drop=max_auc_drop,
-        scale=scale,
-        max_eodds=max_eodds,
-        resamples=resamples,
-        joins=tuple(join or ()),
-        where=tuple(where or ()),
-        positive=tuple(positive or ()),
-        negative=tuple(negative or ()),
-        separator=separator,
-        missing=tuple(missing or ()),
-        keep=tuple(keep or ()),
-        encoding=encoding,
-        sheet=sheet,
-    )
     form = writing.format_of(output, format)
-    writing.check_outputs(request, output, repaired_scores)
-    result = run_audit(request)
-    if repaired_scores:
-        writing.write(repaired_scores, writing.repaired_csv(result))
-    if output:
-        writing.write(output, writing.as_text(result, form))
-
+    result = writing.audit_to(parse_audit(table, context.params), output, form, repaired_scores)
     shown = "json" if as_json else "verdict" if output else form
     if shown == "json":
         print_json(result.to_json())
