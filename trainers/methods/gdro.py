@@ -10,7 +10,7 @@ from trainers.methods.rows import TrainingRows
 from trainers.settings.config import RunConfig
 
 SMALL_CELL = 50
-"""A smaller cell is drawn in proportion to its rows, so that a handful cannot fill the batches."""
+"""A cell below this and the median cell is drawn by its size: a few rows must not fill batches."""
 _LOG_ZERO = -1e30
 
 
@@ -29,8 +29,8 @@ class Gdro(Method):
         self.log_q = nn.Buffer(torch.where(exists, 0.0, _LOG_ZERO).flatten(1).log_softmax(1))
 
         # Draw a cell, then one of its rows.
-        if config.results_version > 1:
-            sizes = sizes.clamp(min=SMALL_CELL)
+        if config.results_version > 1 and exists.any():
+            sizes = sizes.clamp(min=min(SMALL_CELL, sizes[exists].median().item()))
         chances = (values * (torch.where(exists, 1 / sizes, 0) @ membership.T)).sum((0, 1))
         balanced = config.options["gdro_balanced"] and chances.any()
         self.chances = chances.double().numpy() if balanced else None

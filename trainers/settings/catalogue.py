@@ -35,14 +35,15 @@ _PAPER = (
         (
             Option(
                 "fairbatch_alpha",
-                0.005,
+                0.0005,
                 "Share moved per epoch in a 400-epoch run; scaled to this run's length.",
                 minimum=0,
                 maximum=1,
-                search=Search(0.0005, 0.05, log=True),
+                search=Search(0.00005, 0.01, log=True),
                 symbol="α",
             ),
         ),
+        results_version=2,
     ),
     MethodInfo(
         "gdro",

@@ -98,6 +98,12 @@ class TestGdro:
             drawn = np.bincount(draw(method, 4000, 8).ravel()) / 4000
             assert drawn.tolist() == pytest.approx(expected, abs=0.06)
 
+    @pytest.mark.parametrize(("rows", "most"), [(100, 0.011), (4000, 0.006)])
+    def test_a_cell_of_one_row_does_not_fill_the_batches(self, rows, most):
+        others = np.arange(rows)
+        method, _ = build("gdro", [1, *others % 2], [2, *others // 2 % 2])
+        assert 0 < (draw(method, 1000, 100) == 0).mean() < most
+
     def test_a_row_in_no_group_still_trains(self):
         method, batch = build("gdro", [*self.LABELS, 1], [*self.GROUPS, -1])
         logits = torch.zeros(6, 1, requires_grad=True)
@@ -133,6 +139,7 @@ class TestFairBatch:
     CELLS = np.repeat(np.arange(4), SIZES)
 
     def moved(self, losses, epochs_run=1, **settings):
+        settings["fairbatch_alpha"] = 0.005  # as published
         method, batch = build("fairbatch", self.CELLS // 2, self.CELLS % 2, **settings)
         for _ in range(epochs_run):
             method.end_epoch(1, lambda: logits_with_loss(np.array(losses)[self.CELLS], batch))
@@ -164,7 +171,7 @@ class TestFairBatch:
     def test_takes_the_widest_gap_of_any_attribute_and_keeps_prevalence(self):
         labels = [0, 0, 0, 0, 1, 1, 1, 1, 1]
         first, second = [0, 0, 1, 1, 0, 0, 1, 1, -1], [0, 1, 0, 1, 0, 1, 0, 1, -1]
-        method, batch = build("fairbatch", labels, first, second, epochs=20)
+        method, batch = build("fairbatch", labels, first, second, epochs=20, fairbatch_alpha=0.005)
         method.end_epoch(1, lambda: logits_with_loss([1, 1, 1, 1, 1, 3, 2, 4, 9], batch))
         assert method.shares[0, 1].tolist() == pytest.approx([0.5, 0.5, 0.4, 0.6])
         assert method.row_weights().tolist() == pytest.approx([1, 1, 1, 1, 0.8, 1.2, 0.8, 1.2, 1])

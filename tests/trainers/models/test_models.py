@@ -112,7 +112,7 @@ def test_loads_densenets_published_names(tmp_path):
     ("change", "message"),
     [
         (lambda state: state.pop("conv1.0.weight"), "'conv1.0.weight' is missing"),
-        (lambda state: state.update(extra=torch.ones(1)), "'extra' is not in the model"),
+        (lambda state: state.update({"stage5.w": torch.ones(1)}), "'stage5.w' is not in the model"),
         (lambda state: state.update({"conv1.1.bias": torch.ones(1)}), r"is \[1\], not \[24\]"),
     ],
 )

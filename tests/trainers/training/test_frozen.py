@@ -64,7 +64,8 @@ def test_a_lock_that_excludes_nobody_does_no_harm(cohort, tmp_path, monkeypatch)
 
     def another_node_comes():
         if not inodes and list(tmp_path.glob("cache/features/.*.partial")):
-            run(config, cohort, tmp_path / "second")
+            with torch.enable_grad():
+                run(config, cohort, tmp_path / "second")
             inodes.append(cached(tmp_path)[0].stat().st_ino)
         return False
 

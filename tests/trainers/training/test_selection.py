@@ -59,7 +59,7 @@ def test_fair_is_steered_only_by_measurable_groups_of_attributes_that_train(dist
     rows = np.arange(400)
     labels, sex, site = rows % 2, rows // 2 % 2, rows // 4 % 2
     attributes = Attribute("sex", ("F", "M", "X")), Attribute("site", ("a", "b"), trains=False)
-    even, slightly_uneven = rows // 8 % 5 == 0, (rows // 8 % 5 == 0) | (rows < 2)
+    even, slightly_uneven = rows // 8 % 5 == 0, (rows // 8 % 5 == 0) | (rows // 2 == 8)
     if distraction == "group of one":
         sex[9], even[9] = 2, True
     else:
