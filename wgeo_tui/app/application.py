@@ -4,6 +4,8 @@ import gc
 import os
 import sys
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 
@@ -11,17 +13,20 @@ from textual import events
 from textual.app import App, ComposeResult, SystemCommand
 from textual.binding import Binding
 from textual.containers import Container
+from textual.message import Message
 from textual.notifications import SeverityLevel
 from textual.screen import Screen
 
 from studies.store.store import Store
+from trainers.errors import WgeoError
 from trainers.text import counted
 from wgeo_tui.app import themes
 from wgeo_tui.app.background import in_background, tell
 from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.machine_strip import Load, MachineStrip, read_load
+from wgeo_tui.app.runs.history import History, read_history
 from wgeo_tui.app.runs.tab import RunsTab
-from wgeo_tui.app.snapshot import Key
+from wgeo_tui.app.snapshot import Key, Snapshot
 from wgeo_tui.app.tab import ShowTab, Tab
 from wgeo_tui.app.watcher import StoreRead
 from wgeo_tui.app.widgets.key_bar import KeyBar
@@ -31,6 +36,7 @@ from wgeo_tui.app.widgets.page import Page
 
 TABS = ("runs", "tune", "results", "data")
 """All but the first are imported after the first frame, and built when first opened."""
+_OPENING_SECONDS = 0.5
 
 
 class MainScreen(Screen[None]):
@@ -45,15 +51,23 @@ class MainScreen(Screen[None]):
         Binding("q", "app.quit", "quit", tooltip="Quit. Training goes on"),
     ]
 
+    class Opened(Message):
+        pass
+
     def __init__(self, live: LiveStore, read: Callable[[], Load]) -> None:
         super().__init__()
         self.strip, self.problem = MachineStrip(TABS, read), Page(id="problem")
         self.problem.can_focus = False
-        self.runs = RunsTab(live)
+        self._live, self.runs = live, RunsTab(live)
         self.body = Container(self.runs, id="body")
 
     def compose(self) -> ComposeResult:
         yield from (self.strip, self.problem, self.body, KeyBar())
+
+    def on_mount(self) -> None:
+        self.strip.show_tab("runs")
+        self.strip.show(self._live.snapshot)
+        self.post_message(self.Opened())
 
 
 class WgeoApp(App[None]):
@@ -72,6 +86,8 @@ class WgeoApp(App[None]):
         super().__init__(ansi_color=True if "NO_COLOR" in os.environ else None)
         self.live, self.notices = LiveStore(self, store), Notices(self)
         self.main = MainScreen(self.live, read)
+        self._opened = False
+        self._read: StoreRead | None = None
         self.tab: Tab = self.main.runs
         self._tabs: dict[str, Tab] = {"runs": self.tab}
         # Frames of an animation are wasted on a slow connection.
@@ -81,7 +97,14 @@ class WgeoApp(App[None]):
             self.register_theme(theme)
         wanted = themes.starting_theme(self.console.color_system, no_colour=self.no_color)
         self.theme = wanted if wanted in self.available_themes else themes.DARK.name
-        self._first_theme = self.theme
+        self._first_theme = self._styled_theme = self.theme
+        self.stylesheet.set_variables(self.get_css_variables())
+
+    def refresh_css(self, animate: bool = True) -> None:
+        """Textual asks twice while starting, and would lay the screen out each time."""
+        if self.theme != self._styled_theme:
+            self._styled_theme = self.theme
+            super().refresh_css(animate)
 
     def get_default_screen(self) -> Screen[None]:
         return self.main
@@ -95,9 +118,21 @@ class WgeoApp(App[None]):
             self.notices.dismiss()
         await super().on_event(event)
 
+    def on_load(self) -> None:
+        """The first frame has the figures in it, unless the store is slow to give them."""
+        opening: Future[tuple[Snapshot, History | None]] = Future()
+
+        def read(snapshot: Snapshot) -> None:
+            history = None
+            with suppress(WgeoError, OSError):  # the Runs tab tries again, and says why
+                history = (entry := snapshot.newest()) and read_history(self.live.store, entry)
+            opening.set_result((snapshot, history or None))
+
+        self.live.watcher.start(lambda error: self.call_later(_raise, error), read)
+        with suppress(TimeoutError):
+            self.live.snapshot, self.main.runs.opening = opening.result(_OPENING_SECONDS)
+
     def on_ready(self) -> None:
-        self.main.strip.show_tab("runs")
-        self.live.watcher.start(lambda error: self.call_later(_raise, error))
         self.set_timer(0.5, self._settle)
 
     def _settle(self) -> None:
@@ -113,8 +148,14 @@ class WgeoApp(App[None]):
         if self.theme != self._first_theme:
             themes.remember_theme(self.theme)
 
+    def on_main_screen_opened(self) -> None:
+        self._opened = True
+        if self._read:
+            self.on_store_read(self._read)
+
     def on_store_read(self, read: StoreRead) -> None:
-        if not self.is_running:
+        self._read = read
+        if not self.is_running or not self._opened:
             return
         self.live.snapshot = read.snapshot
         stale = f"! {read.problem} What is shown may be out of date; still trying."

@@ -82,14 +82,15 @@ class Snapshot:
         return next((entry for entry in group.entries if entry.key == key), None) if group else None
 
     def newest(self) -> Entry | None:
-        """The run to open on. Of a study that is still queued, the one that has figures first."""
+        """To open on: the newest single run, or one in training, or the newest study's first."""
         entries = list(self.entries())[::-1]  # of a shared run, its first study's entry wins
         newest = max(entries, key=lambda entry: entry.run.created, default=None)
-        if newest is None or newest.run.epoch or newest.run.order.standalone:
+        if newest is None or newest.run.order.standalone:
             return newest
         if active := [entry for entry in entries if entry.run.active]:
             return min(active, key=lambda e: (e.run.status != "running", e.run.order.position))
-        return max(entries, key=lambda entry: (entry.run.epoch > 0, entry.run.created))
+        # A study's first row is its baseline, whose failures are what the rest try to mend.
+        return next((entry for entry in self.entries() if entry.run.epoch), newest)
 
     def after(self, changes: Changes) -> "Snapshot":
         changed = {run.id: run for run in changes.runs}

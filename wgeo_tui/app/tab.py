@@ -34,8 +34,13 @@ class Tab(Widget):
         raise NotImplementedError
 
     def context(self) -> dict[str, str]:
-        """What is selected, by the names that the commands give it."""
+        """What is selected: a `dataset`, or a `run` or `study` as `target` too."""
         return {}
+
+    def action_tool(self, name: str) -> None:
+        from wgeo_tui.app.tools.screens import open_tool
+
+        open_tool(self, name)
 
 
 class PagedTab(Tab):

@@ -34,12 +34,17 @@ class Watcher:
         self._polling = threading.Lock()
         self._stopped = threading.Event()
 
-    def start(self, on_crash: Callable[[Exception], object]) -> None:
+    def start(
+        self, on_crash: Callable[[Exception], object], on_first: Callable[[Snapshot], object]
+    ) -> None:
+        """Both are called on the watcher's thread."""
+
         def follow() -> None:
             try:
-                while not self._stopped.is_set():
+                self.poll()
+                on_first(self._snapshot)
+                while not self._stopped.wait(POLL_SECONDS):
                     self.poll()
-                    self._stopped.wait(POLL_SECONDS)
             except Exception as error:  # A dead watcher would show old figures as live.
                 on_crash(error)
 

@@ -1,6 +1,7 @@
 """Drives the app by its keys, and reads its screen as text."""
 
 import asyncio
+import re
 import time
 from contextlib import asynccontextmanager
 
@@ -28,6 +29,20 @@ class User:
     @property
     def row(self):
         return self.app.main.runs.list.current
+
+    @property
+    def words(self):
+        """The text of the rightmost panel, unwrapped."""
+        inside = (line.split("│")[-2] for line in self.screen.splitlines() if line.count("│") > 1)
+        return " ".join(re.sub("[▁-█]$", "", line).strip() for line in inside)
+
+    async def look_at(self, label):
+        await self.press("b")
+        if self.app.main.runs.detail.shown.label_name != label:
+            await self.press("b")
+
+    def titled(self, split, epoch):
+        return re.search(f"─ {split} · [^·]+ · {epoch}", self.screen)
 
     def line(self, text):
         return next(line for line in self.screen.splitlines() if text in line)

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from tests.wgeo_tui.app.driver import LARGE, opened
 
 
@@ -14,15 +16,16 @@ async def test_rates_follow_the_threshold_and_nothing_stored_changes(stage):
     before = files(stage.store)
     async with opened(stage.store, LARGE) as user:
         scores, truth = stage.scores(user.row.run.config, "validation", 2)
-        await user.press("b", "t")
+        await user.look_at("cataract")
+        await user.press("t")
         stored = user.screen
         assert "as stored" in stored
 
         await user.press("up", "up", "left")
         assert "what if" in user.screen
         explorer = user.app.screen
-        threshold = explorer._sweep.stops[explorer._stop]
-        assert f"threshold {threshold:.3f}" in user.screen
+        threshold = explorer._threshold
+        assert f"threshold {1 / (1 + np.exp(-threshold)):.1%}" in user.screen
         for code, group in enumerate(truth.attributes[1].groups):
             members, said_yes = truth.groups[:, 1] == code, scores[:, 1] >= threshold
             rates = (said_yes[members & (truth.labels[:, 1] == y)].mean() for y in (1, 0))
@@ -34,6 +37,28 @@ async def test_rates_follow_the_threshold_and_nothing_stored_changes(stage):
         await user.press("0")
         assert user.screen == stored
     assert files(stage.store) == before
+
+
+async def test_named_points_are_fitted_on_validation_and_frozen_for_test(stage):
+    run = stage.store.run(stage.store.study("paper").run_ids[0])
+
+    def missed(split, threshold):
+        scores, truth = stage.scores(run.config, split, run.selected_epoch)
+        return 100 * (scores[truth.labels[:, 0] == 1, 0] < threshold).mean()
+
+    async with opened(stage.store) as user:
+        await user.go_to("paper", run.id)
+        await user.look_at("glaucoma")
+        assert user.titled("test", "epoch 3")
+        await user.press("t")
+        assert user.titled("validation", "epoch 3")
+        await user.press("o", "o")
+        threshold = user.app.screen._threshold
+        assert "--operating-point sensitivity=0.9 " in user.screen
+        assert 9 < missed("validation", threshold) <= 10
+        await user.press("v")
+        assert "Never choose a threshold on test" in user.screen
+        assert f"misses {missed('test', threshold):.0f} of 100 with glaucoma" in user.screen
 
 
 async def test_missing_scores_give_a_message(stage):
@@ -51,6 +76,7 @@ async def test_compares_groups_and_settings(stage):
         await user.press("c")
         assert "Mark 2" in user.notices
         await user.go_to("paper", ids[0])
+        await user.look_at("glaucoma")
         await user.press("space", "down", "down", "c")
         assert "compare · test" in user.screen
         for a, b in zip(first.groups, second.groups, strict=True):

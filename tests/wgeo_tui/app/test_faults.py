@@ -23,7 +23,7 @@ async def test_a_busy_store_gives_a_message_and_recovers(stage):
             await user.press("up", "up")
             assert "pos/neg" not in user.screen  # the last run's figures are not left in view
         await user.sees("pos/neg")
-        assert "busy" not in user.screen
+        assert "out of date" not in user.screen
 
 
 async def test_a_message_that_arrives_during_a_layout_is_shown(stage):

@@ -17,7 +17,8 @@ def test_every_option_has_a_field():
             )
             for method in options_of("train")["method"].choices
         )
-        offered = {field.name for draft in drafts for field in draft.fields({})}
+        own = Draft({"kind": kind, "method": "mine.py:Mine", "methods": "mine.py:Mine"})
+        offered = {field.name for draft in (*drafts, own) for field in draft.fields({})}
         # An ablation trains only wgeo, so the other methods' options would have no effect.
         missing = set(options_of(kind)) - offered
         assert not missing or (kind == "ablate" and not any("lambda" in name for name in missing))
@@ -116,6 +117,40 @@ async def test_a_clone_differs_only_by_its_changes(stage):
         await user.press("ctrl+s")
         await user.until(lambda: user.row.run.id != original.id)
         assert user.row.run.config == replace(original.config, batch_size=32)
+
+
+async def test_a_key_repairs_a_run_or_adds_the_repairs_to_a_benchmark(stage):
+    parent = stage.store.study("paper").run_ids[2]
+    stage.store.folder(parent).best.touch()
+    async with opened(stage.store) as user:
+        await user.go_to("paper", parent)
+        await user.press("R")
+        assert "laws forbid" in user.words
+        await user.press("right")
+        await user.fill(max_auc_drop="0.02")
+        await user.press("ctrl+s")
+        await user.until(lambda: user.row.run.id != parent)
+        config = user.row.run.config
+        assert (config.method, config.parent) == ("refit", parent)
+        assert config.options == {"max_auc_drop": 0.02}
+
+        before = stage.store.study("paper")
+        await user.press("3", "R", "ctrl+s")
+        after = stage.store.study("paper")
+        assert list(after.arms) == [*before.arms, "thresholds", "refit"]
+        assert len(after.members) == len(before.members) + 4
+
+
+async def test_the_cursor_follows_the_recommendation_and_a_key_confirms_it(stage):
+    better = stage.tuning("more", [(0.1, 0.1), (2, 2)])[2]
+    async with opened(stage.store) as user:
+        await user.press("2")
+        assert "❯B" in user.screen, user.screen
+        stage.finish(better)
+        await user.sees("❯★")
+        assert "edge" in user.words
+        await user.press("c", "y")
+        assert stage.store.study("more").plan.confirm
 
 
 async def test_the_tune_tab_fills_in_and_starts_studies_from_a_trial(stage):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typer.main import get_command
 
 from studies.exports.export import ExportOptions, export, export_json
+from studies.exports.verdicts import verdict_of
 from tests.wgeo_tui.app.driver import LARGE, opened
 from wgeo_tui.app.tools.commands import read_command
 from wgeo_tui.app.tools.screens import TOOLS
@@ -21,7 +22,7 @@ async def test_the_table_fills_in_as_seeds_finish(stage):
         return f"{rows[-1]['eodds']['joint'].mean:.3f}"
 
     async with opened(stage.store, LARGE) as user:
-        await user.press("3")
+        await user.press("3", "t")
         before = joint()
         assert before in user.line("Worst-group EO")
         stage.finish(stage.store.study("paper").run_ids[5])
@@ -31,10 +32,32 @@ async def test_the_table_fills_in_as_seeds_finish(stage):
         await user.press("v")
         assert joint("validation") in user.line("Worst-group EO")
         seen = set()
-        for _ in range(7):
+        for _ in range(8):
             await user.press("t")
             seen.add(user.screen.split("\n", 3)[3])
-        assert len(seen) == 7
+        assert len(seen) == 8
+
+
+async def test_a_study_opens_with_its_verdict_and_says_that_marks_are_coming(stage):
+    async with opened(stage.store, LARGE) as user:
+        await user.press("3")
+        assert "marks come when the last run ends" in user.screen
+        assert "…" in user.line("★ ")
+        stage.finish(stage.store.study("paper").run_ids[5])
+        await user.refreshed()
+        verdict = verdict_of(stage.store, stage.store.study("paper"))
+        assert user.words.startswith(f"Do   {verdict.headline}")
+        assert "marks" not in user.line("done")
+        assert "…" not in user.line("★ ")
+        await user.press("1")
+        await user.go_to("paper")
+        assert f"Do   {verdict.headline}" in user.words
+
+
+async def test_the_whole_report_is_the_first_export(stage):
+    async with opened(stage.store) as user:
+        await user.press("3", "e", "ctrl+s")
+        assert "TRIPOD" in Path("paper.html").read_text()
 
 
 async def test_exports_to_the_clipboard_and_to_files(stage):
@@ -42,6 +65,12 @@ async def test_exports_to_the_clipboard_and_to_files(stage):
         await user.press("3", "y")
         assert user.app.clipboard == export(stage.store, ["paper"], "latex")
         await user.press("e", "right", "ctrl+y")
+        assert user.app.clipboard == export(
+            stage.store, ["paper"], "latex", ExportOptions(style="paper")
+        )
+        await user.press("e")
+        await user.fill(file="table.md")
+        await user.press("ctrl+y")
         assert user.app.clipboard == export(stage.store, ["paper"], "markdown")
 
         Path("table.csv").write_text("mine")
@@ -58,6 +87,11 @@ async def test_exports_to_the_clipboard_and_to_files(stage):
         await user.fill(file="no/such/folder.tex")
         await user.press("ctrl+s")
         assert "Cannot write" in user.notices
+        before = stage.dataset.with_name("rows.csv").read_bytes()
+        await user.fill(file="cohort/rows.csv")
+        await user.press("ctrl+s", "y")
+        assert "rows.csv" in user.notices
+        assert stage.dataset.with_name("rows.csv").read_bytes() == before
         await user.fill(file="figure.svg")
         await user.press("ctrl+s")
         assert "<svg" in Path("figure.svg").read_text()
@@ -113,6 +147,9 @@ def test_every_command_has_a_form_or_a_place_in_a_tab():
         "logs",
         "wait",
         "delete",
+        "repair",
+        "status",
+        "tui",
     }
     names = {
         f"{name} {part}".strip()

@@ -1,6 +1,10 @@
+import math
 import re
+import sqlite3
+from contextlib import closing
 
 from studies.devices.machine import Gpu, Gpus
+from studies.results.verdict import report_verdict
 from studies.store.store import Store
 from tests.wgeo_tui.app.driver import LARGE, opened
 from tests.wgeo_tui.app.stores import Stage
@@ -10,7 +14,7 @@ from wgeo_tui.app.machine_strip import Load
 
 
 def assert_shows(user, label):
-    """Every group's counts, rates and mark, and every gap, are those of the report."""
+    """Every group's counts, rates and mark, and every gap in view, are those of the report."""
     for standing in standings(label):
         g = standing.group
         line = user.line(f" {g.tp + g.fn}/{g.fp + g.tn} ")
@@ -19,27 +23,51 @@ def assert_shows(user, label):
         assert (float(tpr), float(fpr)) == (round(g.tpr, digits), round(g.fpr, digits))
         assert standing.mark in line
         assert ("↓" in line) == ("lowest" in (standing.tpr, standing.fpr))
-    for key in label.eodds:
-        figures = (label.eom[key], label.eodds[key], label.chance[key])
-        pattern = " +".join((key.replace("joint", "Joint"), *(f"{x:.3f}" for x in figures)))
-        assert re.search(pattern, user.screen)
-    assert f"threshold {label.threshold:.3f}".replace("-", "−") in user.screen
+    assert f"Joint EOdds {label.eodds['joint']:.3f}" in user.screen
+    if user.app.size == LARGE:
+        for key in label.eodds:
+            figures = (label.eom[key], label.eodds[key], label.chance[key])
+            pattern = " +".join((key.replace("joint", "Joint"), *(f"{x:.3f}" for x in figures)))
+            assert re.search(pattern, user.screen)
+        assert f"threshold {1 / (1 + math.exp(-label.threshold)):.1%}" in user.screen
+
+
+async def test_a_small_screen_has_the_answer_first_and_one_eodds(stage):
+    run_id = stage.store.study("paper").run_ids[0]
+    async with opened(stage.store) as user:
+        assert user.screen.count("EOdds") == 1
+        await user.go_to("paper", run_id)
+        assert user.screen.count("EOdds") == 1
+        assert " ".join(report_verdict(stage.store.reports(run_id).test).fails) in user.words
+
+
+async def test_a_run_of_an_earlier_release_gains_the_new_marks(stage):
+    run_id = stage.store.study("paper").run_ids[0]
+    report = stage.store.reports(run_id).test
+    with closing(sqlite3.connect(stage.store.database)) as db, db:
+        by_label = ", ".join(f"'$.labels.{name}.eodds_measurable'" for name in report.labels)
+        old = f"json_remove(record, '$.eodds_measurable', '$.disparity_p', {by_label})"
+        db.execute(f"UPDATE reports SET record = {old} WHERE run = ?", [run_id])
+    async with opened(stage.store) as user:
+        await user.go_to("paper", run_id)
+        assert user.app.main.runs.detail.shown.report == report
 
 
 async def test_opens_on_the_newest_run_and_follows_it_to_its_test_report(stage):
     run_id = stage.store.runs()[-1].id
     async with opened(stage.store) as user:
         assert user.row.run.id == run_id
-        assert "validation · epoch 2/4" in user.screen
+        await user.look_at("glaucoma")
+        assert user.titled("validation", "epoch 2/4")
         assert "synthetic" in user.screen
         assert_shows(user, stage.store.epochs(run_id)[1].validation.labels["glaucoma"])
 
         stage.train(run_id, until=3)
-        await user.sees("validation · epoch 3/4")
+        await user.until(lambda: user.titled("validation", "epoch 3/4"))
         assert_shows(user, stage.store.epochs(run_id)[2].validation.labels["glaucoma"])
 
         stage.finish(run_id, kept=3)
-        await user.sees("test · epoch 3/4 kept")
+        await user.until(lambda: user.titled("test", "epoch 3/4 kept"))
         assert_shows(user, stage.store.reports(run_id).test.labels["glaucoma"])
 
 
@@ -48,13 +76,13 @@ async def test_switches_split_epoch_and_label(stage):
     reports, epochs = stage.store.reports(run_id), stage.store.epochs(run_id)
     async with opened(stage.store, LARGE) as user:
         await user.go_to("paper", run_id)
-        await user.press("b")
+        await user.look_at("cataract")
         assert_shows(user, reports.test.labels["cataract"])
         await user.press("v")
-        assert "validation · epoch 3/4 kept" in user.screen
+        assert user.titled("validation", "epoch 3/4 kept")
         assert_shows(user, reports.validation.labels["cataract"])
         await user.press("v", "left", "left", "left")
-        assert "validation · epoch 1/4" in user.screen
+        assert user.titled("validation", "epoch 1/4")
         assert_shows(user, epochs[0].validation.labels["cataract"])
         for curve in (
             "AUC",
@@ -72,7 +100,7 @@ async def test_a_chosen_epoch_stays_while_training_goes_on(stage):
         await user.press("left")
         stage.train(user.row.run.id, until=3)
         await user.refreshed()
-        assert "validation · epoch 1/4" in user.screen
+        assert user.titled("validation", "epoch 1/4")
 
 
 async def test_a_trial_shows_no_test_report_though_a_benchmark_tested_its_run(stage):
@@ -80,10 +108,10 @@ async def test_a_trial_shows_no_test_report_though_a_benchmark_tested_its_run(st
     assert stage.store.reports(shared).test
     async with opened(stage.store) as user:
         await user.go_to("paper", shared)
-        assert "test · epoch" in user.screen
+        assert user.titled("test", "epoch")
         await user.go_to("search", shared)
         await user.press("v")
-        assert "validation · epoch" in user.screen
+        assert user.titled("validation", "epoch")
         assert "never shows test" in user.notices
 
 
@@ -106,6 +134,7 @@ async def test_filters_sorts_and_folds(stage):
         assert "runs by AUC" in user.screen
         aucs = [row.run.auc for row in runs.rows if row.key[0] == "paper" and row.key[1]]
         assert aucs == [*sorted(filter(None, aucs), reverse=True), None, None]
+        await user.go_to("paper")
         await user.press("enter")
         assert "▸ paper" in user.screen
         await user.press("f")
@@ -127,7 +156,7 @@ async def test_a_refresh_moves_neither_cursor_nor_view(stage):
         assert view()[0] == before[0]
         # Only the list's scroll bar may differ.
         for old, new in zip(before[1], view()[1], strict=True):
-            assert (old[:27], old[29:]) == (new[:27], new[29:])
+            assert (old[:25], old[27:]) == (new[:25], new[27:])
 
 
 async def test_stops_resumes_and_deletes_while_a_second_app_watches(stage, supervisors):

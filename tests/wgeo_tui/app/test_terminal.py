@@ -59,7 +59,7 @@ def test_a_run_outlives_the_terminal_that_launched_it(lab, terminal):
     terminal.keys("Down", "cohort/dataset.toml")
     terminal.sees("✓ 1 run")
     terminal.keys("C-s")
-    terminal.sees(r"validation · epoch \d+")
+    terminal.sees(r"validation · .* · epoch \d+")
 
     pane = psutil.Process(int(terminal.tmux("display", "-p", "#{pane_pid}")))
     (app,) = pane.children()
@@ -68,7 +68,7 @@ def test_a_run_outlives_the_terminal_that_launched_it(lab, terminal):
     at_closing = lab.store.runs()[0].epoch
 
     terminal.open()
-    until(lambda: int(terminal.sees(r"validation · epoch (\d+)")[1]) > at_closing + 5)
+    until(lambda: int(terminal.sees(r"validation · .* · epoch (\d+)")[1]) > at_closing + 5)
     terminal.keys("q")
     terminal.sees("Training goes on")
     (run,) = lab.store.runs()

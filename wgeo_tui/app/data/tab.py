@@ -16,7 +16,6 @@ from wgeo_tui.app.dialogs.exportable import CohortExport
 from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.snapshot import Snapshot
 from wgeo_tui.app.tab import PagedTab
-from wgeo_tui.app.tools.screens import open_tool
 from wgeo_tui.app.widgets.lettering import plain
 from wgeo_tui.app.widgets.page import Page
 from wgeo_tui.app.widgets.paths import brief
@@ -79,12 +78,9 @@ class DataTab(PagedTab):
             *warnings, *[Text()] * bool(warnings), *stacked(cohort_tables(summary))
         )
 
-    def action_tool(self, name: str) -> None:
-        open_tool(self, name)
-
     def action_export(self) -> None:
         if self._summary:
-            self.app.push_screen(ExportDialog(CohortExport(self._summary)))
+            self.app.push_screen(ExportDialog(CohortExport(self.store, self._summary)))
 
 
 TAB = DataTab

@@ -16,17 +16,27 @@ from wgeo_tui.app.widgets.lettering import STATUS, plain
 
 _TERMS = (
     ("TPR, FPR", "The shares of a group's positives, and of its negatives, called positive."),
-    ("threshold", "A logit. It maximises TPR − FPR on validation, and is frozen for test."),
+    ("threshold", "A probability. It maximises TPR − FPR on validation, and is frozen for test."),
     ("↓ ↑", "The lowest and highest rates of an attribute. They set its gap."),
     ("▼ under", "Under-diagnosed: the attribute's lowest TPR."),
     ("▲ over", "Over-diagnosed: the attribute's highest FPR."),
     ("?", "The gap behind the mark could be chance."),
     ("†", "Too few patients to trust."),
     ("EOdds", "The equalized-odds gap: 0 is equal rates. Joint is the mean over attributes."),
+    ("matched", "At the baseline's FPR, so that a moved threshold does not pass for a gain."),
+    ("★ *", "Recommended, on validation. Distinguishable from the baseline."),
     ("EOM", "Equality of opportunity over both classes: 1 is equal rates."),
     ("chance, p", CHANCE_MEANING),
     ("same", "In the run list: everyone got the same answer, which scores as fair."),
 )
+
+
+_QUESTIONS = [
+    ("whom it fails", "1 opens a run's groups, and Enter the patients behind a rate."),
+    ("if that is real", "The first sentences say. A mark with ? could be chance."),
+    ("what to do", "3 gives a study's verdict. R repairs a run, or adds repairs to a study."),
+    ("what to hand in", "e writes the whole report, or a LaTeX table for a paper."),
+]
 
 
 def described_keys(screen: Screen[Any]) -> list[tuple[DOMNode, Binding]]:
@@ -51,7 +61,7 @@ class HelpScreen(Sheet):
         super().__init__("help", self._content)
 
     def _content(self, width: int) -> Iterator[RenderableType]:
-        yield plain("Quitting never stops training. Tab moves between panels.")
+        yield _pairs("To learn", _QUESTIONS)
         keys = _pairs("Keys", self._keys)
         signs = [(sign, status) for status, (sign, _) in STATUS.items()]
         terms = _pairs("Reading the screen", [*_TERMS, *signs, ("◆", "marked for comparing")])

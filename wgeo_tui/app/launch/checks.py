@@ -30,7 +30,8 @@ def examine(dataset: Path, request: Request | None) -> Findings:
         if request is None:
             return Findings(defaults)
         placement = place(request.values)
-        resolve(request.methods[0], 0, {**defaults, **request.settings}, images=bool(spec.image))
+        # The user's own code is tried only on launching, in a process of its own.
+        resolve("baseline", 0, {**defaults, **request.settings}, images=bool(spec.image))
     except InputError as error:
         return Findings(defaults, str(error))
     devices = {device.partition(":")[0] for device in placement.devices}

@@ -9,11 +9,18 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from studies.devices.placement import LOCAL_OPTIONS, SLURM_OPTIONS
-from studies.plans.requests import KIND_OPTIONS, Kind, Request, parse_request
+from studies.plans.requests import (
+    KIND_OPTIONS,
+    OWN_OPTIONS,
+    Kind,
+    Request,
+    options_of,
+    parse_request,
+)
 from studies.store.records import Placement, Run, Study
 from studies.tuning.outcome import Trial
 from trainers.errors import InputError
-from trainers.settings.catalogue import ALL_METHODS, MAX_AUC_DROP
+from trainers.settings.catalogue import ALL_METHODS, MAX_AUC_DROP, REPAIRS
 from trainers.settings.config import TRAINING_OPTIONS
 from trainers.settings.options import Option, Value
 from wgeo_tui.app.widgets.form import MORE, Field
@@ -54,6 +61,7 @@ class Draft(Struct, frozen=True):
         known = [ALL_METHODS[name] for name in self._methods() if name in ALL_METHODS]
         own = [option for method in known for option in method.options]
         own += [MAX_AUC_DROP] * (self.kind == "tune")
+        own += [replace(OWN_OPTIONS, essential=True)] * (len(known) < len(self._methods()))
         return {
             "what": KIND_OPTIONS[self.kind],
             "methods": {option.name: option for option in own}.values(),
@@ -135,13 +143,27 @@ def from_trial(study: Study, trial: Trial, kind: Kind) -> Draft:
     return _draft(study.cohort.dataset, study.placement, {"kind": kind, "name": name, **chosen})
 
 
+def with_repairs(study: Study) -> Draft:
+    """The same benchmark, asked again with the repairs among its methods."""
+    first = next(iter(study.arms.values())).using("baseline")
+    chosen: dict[str, Value] = {
+        "kind": "benchmark",
+        "name": study.name,
+        "methods": ",".join(("baseline", *REPAIRS)),
+        "seeds": max((member.seed for member in study.members), default=0) + 1,
+    }
+    return _draft(study.cohort.dataset, study.placement, chosen | first.settings())
+
+
 def _draft(dataset: str, placement: Placement, chosen: Mapping[str, Value]) -> Draft:
     where: dict[str, Value] = {"device": "cpu"} if placement.devices == ("cpu",) else {}
     if slurm := placement.slurm:
         copied = ("partition", "account", "qos", "gpus", "memory", "jobs")
         where |= {name: getattr(slurm, name) for name in copied}
         where |= {"on": "slurm", "time": slurm.minutes, "cpus": placement.cores}
-    values = {"dataset": brief(dataset), **chosen, **where}
+    known = {name for kind in KIND_OPTIONS for name in options_of(kind)} | {"kind"}
+    own = ",".join(f"{name}={_text(value)}" for name, value in chosen.items() if name not in known)
+    values = {"dataset": brief(dataset), **chosen, OWN_OPTIONS.name: own, **where}
     return Draft({name: _text(value) for name, value in values.items()})
 
 

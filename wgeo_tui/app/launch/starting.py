@@ -1,10 +1,12 @@
 """Queue work, then show it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 from studies.plans.requests import Request
+from studies.store.records import Run
 from trainers.text import counted
 from wgeo_tui.app.background import tell
 from wgeo_tui.app.live_store import LiveStore
@@ -36,24 +38,22 @@ def start(
 
         return submit(live.store, request, report)
 
-    def then(submitted: "Submitted") -> None:
-        queued()
-        runs = {run.id: run for run in submitted.runs}.values()
-        active = sum(run.active for run in runs)
-        reused = f" {counted(len(runs) - active, 'run')} reused." * (active < len(runs))
-        searching = submitted.study is not None and submitted.study.searching
-        tell(
-            live.app,
-            "Tuning has begun." if searching else f"{counted(active, 'run')} queued.{reused}",
-        )
-        warnings = submitted.warnings[::-1]  # the request's own come last, and matter most here
-        for warning in warnings[:_MOST_WARNINGS]:
-            tell(live.app, warning, "warning")
-        if more := warnings[_MOST_WARNINGS:]:
-            tell(live.app, f"{counted(len(more), 'more warning')}: see the Data tab.", "warning")
-        _show(live, submitted)
+    live.change(work, partial(_queued, live, queued), refused)
 
-    live.change(work, then, refused)
+
+def start_repair(
+    live: LiveStore,
+    run: Run,
+    given: Mapping[str, object],
+    queued: Callable[[], object],
+    refused: Callable[[str], object],
+) -> None:
+    def work() -> "Submitted":
+        from studies.queue.derived import submit_repair
+
+        return submit_repair(live.store, run, given)
+
+    live.change(work, partial(_queued, live, queued), refused)
 
 
 def start_demo(live: LiveStore) -> None:
@@ -62,8 +62,31 @@ def start_demo(live: LiveStore) -> None:
 
         return queue_demo(live.store)
 
+    def then(submitted: "list[Submitted]") -> None:
+        tell(
+            live.app, " ".join(submitted[0].warnings) or "Press 3 for the verdict, as runs finish."
+        )
+        _show(live, submitted[0])
+
     tell(live.app, "Drawing a synthetic cohort and queueing the demo…")
-    live.change(work, lambda submitted: _show(live, submitted[0]))
+    live.change(work, then)
+
+
+def _queued(live: LiveStore, then: Callable[[], object], submitted: "Submitted") -> None:
+    then()
+    runs = {run.id: run for run in submitted.runs}.values()
+    active = sum(run.active for run in runs)
+    reused = f" {counted(len(runs) - active, 'run')} reused." * (active < len(runs))
+    searching = submitted.study is not None and submitted.study.searching
+    tell(
+        live.app, "Tuning has begun." if searching else f"{counted(active, 'run')} queued.{reused}"
+    )
+    warnings = submitted.warnings[::-1]  # the request's own come last, and matter most here
+    for warning in warnings[:_MOST_WARNINGS]:
+        tell(live.app, warning, "warning")
+    if more := warnings[_MOST_WARNINGS:]:
+        tell(live.app, f"{counted(len(more), 'more warning')}: see the Data tab.", "warning")
+    _show(live, submitted)
 
 
 def _show(live: LiveStore, submitted: "Submitted") -> None:

@@ -8,6 +8,7 @@ from rich.text import Text
 from studies.exports.tables.table import decimal
 from trainers.events import Epoch
 from trainers.metrics.report import JOINT
+from trainers.repairs.record import RepairRecord
 from wgeo_tui.app.runs.history import History, Shown
 from wgeo_tui.app.widgets.chart import Chart, Panel, Series, grid, lettered
 from wgeo_tui.app.widgets.lettering import fit, plain
@@ -52,10 +53,9 @@ def panels(history: History, shown: Shown) -> dict[str, Panel]:
     found: dict[str, Panel] = {
         "auc": chart("AUC", [Series("", auc)], decimal(figures.auc)),
         "eodds": chart("Joint EOdds", gaps, decimal(figures.eodds[JOINT])),
-        "eodds alone": chart("EOdds", [Series("", eodds, "yellow")], decimal(figures.eodds[JOINT])),
         "loss": partial(_losses, losses),
         "loss alone": chart(
-            "Loss", [Series("", term("total"), "green")], decimal(now.losses.get("total"))
+            "Training loss", [Series("", term("total"), "green")], decimal(now.losses.get("total"))
         ),
         "tpr": chart("TPR by group", rates("tpr")),
         "fpr": chart("FPR by group", rates("fpr")),
@@ -67,15 +67,32 @@ def panels(history: History, shown: Shown) -> dict[str, Panel]:
 
 def curves(history: History, shown: Shown, width: int, height: int) -> list[Text]:
     """As many of the curves as the room allows."""
+    if history.repair:
+        return _trade_off(history.repair, width, height)
     found = panels(history, shown)
     if height < 6:
-        names = ["auc", "eodds alone", "picked" if "picked" in found else "loss alone"]
+        names = ["auc", "picked" if "picked" in found else "loss alone"]
     elif height < 17:
         names = ["auc", "eodds", "loss", "picked", "tpr", "fpr"][: max(width // 28, 2)]
     else:
         names = ["auc", "eodds", "loss", "tpr", "fpr", "picked"]
     chosen = [found[name] for name in names if name in found]
     return grid(chosen, len(chosen) if height < 17 else 3 if width >= 75 else 2, width, height)
+
+
+def _trade_off(record: RepairRecord, width: int, height: int) -> list[Text]:
+    path = [point for point in record.path if point.joint_eodds is not None]
+    points = [(point.joint_eodds or 0, point.auc) for point in path]
+    if not points:
+        return [plain("Nothing was tried, so there is no trade-off.", "dim")]
+    chosen = [at for at, point in zip(points, path, strict=True) if point.chosen]
+    series = [
+        Series("", points),
+        Series("stronger", points[1:], "blue", "○", scatter=True),
+        Series("before", points[:1], "bold", "B", scatter=True),
+        Series("chosen", chosen, "bold green", "★", scatter=True),
+    ]
+    return Chart("AUC", series, x_name="← fairer: Joint EOdds")(width, height)
 
 
 def _losses(terms: Sequence[Chart], width: int, height: int) -> list[Text]:

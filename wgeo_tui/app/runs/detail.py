@@ -1,5 +1,6 @@
 """The right of the Runs tab: one run's heading, subgroup table and curves."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from msgspec.structs import replace
@@ -8,16 +9,17 @@ from textual.app import ComposeResult
 from textual.containers import Vertical
 
 from studies.queue.progress import duration
+from studies.results.verdict import Verdict
 from studies.store.records import Run
 from studies.store.store import Store
-from wgeo_tui.app.background import in_background, tell
-from wgeo_tui.app.runs.curves import curves
-from wgeo_tui.app.runs.history import History, Shown, Viewpoint, read_history, stage
+from wgeo_tui.app.background import Stages, in_background, tell
+from wgeo_tui.app.runs.findings import findings
+from wgeo_tui.app.runs.history import History, Shown, Viewpoint, read_history, stage, updated
 from wgeo_tui.app.runs.overview import group_heading, overview
-from wgeo_tui.app.runs.subgroups import subgroup_table
 from wgeo_tui.app.snapshot import Entry, Group
+from wgeo_tui.app.widgets.choice_page import ChoicePage
 from wgeo_tui.app.widgets.lettering import STATUS, dotted, fit, hints, meter, plain, spread
-from wgeo_tui.app.widgets.page import Drawing, Page
+from wgeo_tui.app.widgets.page import Drawing
 
 
 class RunDetail(Vertical):
@@ -30,7 +32,11 @@ class RunDetail(Vertical):
         self._asked: object = None
         self.view = Viewpoint()
         self.history: History | None = None
-        self._heading, self._table = Drawing(id="heading"), Page(id="subgroups")
+        self._group: Group | None = None
+        self._judged: object = None
+        self._verdict: Verdict | None = None
+        self._verdicts = Stages(self, self._judge, self._unjudged)
+        self._heading, self._table = Drawing(id="heading"), ChoicePage(id="subgroups")
         self._curves = Drawing(id="curves")
 
     def compose(self) -> ComposeResult:
@@ -40,12 +46,17 @@ class RunDetail(Vertical):
     def shown(self) -> Shown | None:
         return self.history.at(self.view) if self.history else None
 
+    @property
+    def table(self) -> ChoicePage:
+        return self._table
+
     def show(self, row: Group | Entry | None) -> None:
         if not isinstance(row, Entry):
             self._wanted = self._asked = self.history = None
             self._show_group(row)
             return
-        self._wanted = row
+        self._wanted, self._group = row, None
+        self.set_class(not row.run.active, "at-rest")
         if stage(row) != self._asked:
             self._asked = stage(row)
             read = partial(read_history, self._store, row)
@@ -54,6 +65,10 @@ class RunDetail(Vertical):
             self._heading.show(lambda width, _: run_heading(row.run, width))
             if not self.history.epochs:
                 self._table.show_lines(*_waiting(row.run))
+
+    def begin_with(self, history: History) -> None:
+        self._wanted, self._asked = history.entry, stage(history.entry)
+        self._loaded(history)
 
     def step_epoch(self, step: int) -> None:
         if self.history and (shown := self.shown):
@@ -88,6 +103,14 @@ class RunDetail(Vertical):
             self.view = replace(self.view, epoch=None)
         self.history = history
         self._draw()
+        if history.outdated:
+            update = partial(updated, self._store, history)
+            in_background(self, update, self._updated, failed=lambda _: None, latest="history")
+
+    def _updated(self, history: History) -> None:
+        if self.history and self.history.entry is history.entry:
+            self.history = history
+            self._draw()
 
     def _unread(self, problem: str) -> None:
         self._asked = None  # so that the next change in the store tries again
@@ -108,24 +131,85 @@ class RunDetail(Vertical):
             self._table.show_lines(*_waiting(run))
             return
         self.remove_class("no-figures")
-        epoch = f"epoch {shown.epoch}/{run.config.epochs}{' kept' * shown.kept}"
-        self._table.border_title = dotted(plain(shown.split, "bold"), epoch, shown.threshold)
-        keys = [("←→", "epoch"), ("v", "split"), ("b", "label"), ("g", "curves"), ("z", "zoom")]
-        several = len(shown.report.labels) > 1
-        self._table.border_subtitle = hints(*(key for key in keys if several or key[0] != "b"))
-        table = partial(subgroup_table, shown.report, shown.label_name)
-        self._table.show(lambda width: table(width, synthetic=run.cohort.synthetic))
-        self._curves.border_title = plain("validation, by epoch")
-        self._curves.show_later(partial(curves, history, shown))
+        self._table.border_title = shown_title(run, shown)
+        self._table.border_subtitle = _keys(run, shown)
+        self._table.show(partial(findings, history, shown))
+        self._curves.border_title = plain(
+            "the repair's trade-off, on the rows that it was fitted on"
+            if history.repair
+            else f"validation · {shown.label_name} · by epoch"
+        )
+        self._curves.show_later(partial(_curves, history, shown))
 
     def _show_group(self, group: Group | None) -> None:
         self._without_figures("study" if group and group.study else "runs")
         self._heading.show(lambda width, _: group_heading(group, width) if group else [])
-        self._table.show_lines(*(overview(group) if group else [plain("No run matches.", "dim")]))
+        if group is None:
+            self._group = None
+            self._table.show_lines(plain("No run matches.", "dim"))
+            return
+        if group.study:
+            more = "its trials" if group.study.plan else "its tables and patients"
+            self._table.border_subtitle = hints(("g", more), ("⏎", "fold"))
+        if self._group is None or self._group.name != group.name:
+            self._verdict = self._judged = None
+            self._verdicts.cancel()
+        self._group = group
+        self._table.show_lines(*overview(group, self._verdict))
+        asked = group.study, group.tally.counts["done"], group.active
+        if group.study and group.tally.counts["done"] and asked != self._judged:
+            self._judged = asked
+            self._verdicts.run(_read_verdict(self._store, group))
+
+    def _judge(self, verdict: Verdict) -> None:
+        self._verdict = verdict
+        if self._group:
+            self._table.show_lines(*overview(self._group, verdict))
+
+    def _unjudged(self, problem: str) -> None:
+        self._judge(Verdict(advice=(problem,)))
 
     def _without_figures(self, title: str) -> None:
         self.add_class("no-figures")
         self._table.border_title, self._table.border_subtitle = title, None
+
+
+def shown_title(run: Run, shown: Shown) -> Text:
+    """The split, label and epoch of every figure in a panel."""
+    names = list(shown.report.labels)
+    place = f" {names.index(shown.label_name) + 1}/{len(names)}" * (len(names) > 1)
+    epoch = f"epoch {shown.epoch}/{run.config.epochs}{' kept' * shown.kept}"
+    return dotted(
+        plain(shown.split, "bold"), shown.label_name + place, None if run.config.parent else epoch
+    )
+
+
+def _keys(run: Run, shown: Shown) -> Text:
+    keys = [
+        *[("←→", "epoch")] * (not run.config.parent),
+        ("v", "split"),
+        *[("b", "label")] * (len(shown.report.labels) > 1),
+        ("g", "trade-off" if run.config.info.repair else "curves"),
+        ("z", "more"),
+    ]
+    return hints(*keys)
+
+
+def _curves(history: History, shown: Shown, width: int, height: int) -> list[Text]:
+    from wgeo_tui.app.runs.curves import curves
+
+    return curves(history, shown, width, height)
+
+
+def _read_verdict(store: Store, group: Group) -> Iterator[Verdict]:
+    from studies.exports.options import ExportOptions
+    from studies.exports.verdicts import verdict_of
+    from wgeo_tui.app.results.summary import read_summary
+
+    if group.study and group.study.plan:
+        yield verdict_of(store, group.study)
+    else:
+        yield next(s.verdict for s in read_summary(store, group, ExportOptions()) if s.verdict)
 
 
 def run_heading(run: Run, width: int) -> list[Text]:

@@ -6,8 +6,10 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from studies.queue.progress import duration
+from studies.results.verdict import Verdict
 from wgeo_tui.app.snapshot import Group
-from wgeo_tui.app.widgets.lettering import STATUS, dotted, fit, hints, meter, plain
+from wgeo_tui.app.widgets.lettering import STATUS, dotted, fit, meter, plain
+from wgeo_tui.app.widgets.verdict import verdict_lines
 
 _MOST_ARMS = 60
 _MOST_SIGNS = 200
@@ -26,12 +28,12 @@ def group_heading(group: Group, width: int) -> list[Text]:
     ]
 
 
-def overview(group: Group) -> Iterator[RenderableType]:
-    """A sign for each run, by arm, and why any failed."""
-    if group.study:
-        report = "its trials" if group.study.plan else "its table"
-        yield hints(("g", report), ("enter", "fold"), ("s", "stop"), ("r", "resume"))
-        yield Text()
+def overview(group: Group, verdict: Verdict | None) -> Iterator[RenderableType]:
+    """The verdict, a sign for each run by arm, and why any failed."""
+    if verdict:
+        yield from (verdict_lines(verdict, brief=True), Text())
+    elif group.study and group.tally.counts["done"]:
+        yield from (plain("Weighing the results…", "dim"), Text())
     arms: dict[str, list[tuple[str, str]]] = {}
     for entry in group.entries:
         arms.setdefault(entry.arm, []).append(STATUS[entry.run.status])

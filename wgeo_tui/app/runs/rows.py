@@ -24,7 +24,7 @@ SORTS: dict[str, Callable[[Entry], Any] | None] = {
         inf if e.run.joint_eodds is None or e.run.constant else e.run.joint_eodds
     ),
 }
-_WIDE = 40
+_WIDE = 44
 
 
 def _matching(group: Group, words: Sequence[str]) -> list[Entry]:
@@ -73,25 +73,34 @@ def group_line(group: Group, width: int, *, folded: bool) -> Text:
     return spread(Text("▸ " if folded else "▾ ") + plain(group.title, "bold"), right, width)
 
 
-def entry_line(entry: Entry, width: int, *, marked: bool) -> Text:
+def entry_line(entry: Entry, width: int, sort: str, *, marked: bool) -> Text:
+    """A narrow list has a figure only if it is sorted by one."""
     run, wide = entry.run, width >= _WIDE
     sign, style = STATUS[run.status]
     name = plain(entry.arm, "bold magenta" if marked else "")
     if wide and (detail := describe(run.config).removeprefix(entry.arm).strip()):
         name += plain(" " + detail.removeprefix("wgeo "), "dim")
     lead = plain(("◆" if marked else " ") * (wide or marked), "magenta") + plain(sign, style) + " "
-    state = fit(_state(run, wide), 16 if wide else 9, "right")
+    state = fit(_state(run, sort, wide), 16 if wide else 7, "right")
     return spread(lead + name, plain(f"s{run.config.seed} ", "dim") + state, width)
 
 
-def _state(run: Run, wide: bool) -> Text:
+def figures_in_list(width: int, sort: str) -> str:
+    """What the figures of the list's lines are."""
+    if width >= _WIDE:
+        return "AUC, EOdds: validation, all labels, kept epoch"
+    return "validation, all labels" if sort in ("AUC", "Joint EOdds") else ""
+
+
+def _state(run: Run, sort: str, wide: bool) -> Text:
     if run.status == "running":
         left = duration(run.seconds_left) if wide and run.seconds_left is not None else ""
         percent = f"{run.fraction:4.0%}" if run.fraction < 0.995 else " 99%"
-        return plain(f"{left} " * wide, "dim") + meter(run.fraction, 5) + percent
+        return plain(f"{left} " * wide, "dim") + meter(run.fraction, 5 if wide else 3) + percent
     if run.status == "done":
         eodds = plain("same", "yellow") if run.constant else plain(short(run.joint_eodds))
-        return plain(short(run.auc) + ("   " if wide else " ")) + eodds
+        auc, done = plain(short(run.auc)), eodds if run.constant else plain("done", "dim")
+        return auc + "   " + eodds if wide else {"AUC": auc, "Joint EOdds": eodds}.get(sort, done)
     if run.status == "queued" and run.note and wide:
         return plain(run.note, "dim")
-    return plain("resuming" if run.status == "interrupted" else run.status, STATUS[run.status][1])
+    return plain("resumes" if run.status == "interrupted" else run.status, STATUS[run.status][1])

@@ -3,7 +3,7 @@
 from rich.text import Text
 from textual.binding import Binding
 
-from wgeo_tui.app.runs.rows import SORTS, Row, arrange, entry_line, group_line
+from wgeo_tui.app.runs.rows import SORTS, Row, arrange, entry_line, figures_in_list, group_line
 from wgeo_tui.app.snapshot import Entry, Group, Key, Snapshot
 from wgeo_tui.app.widgets.lettering import plain
 from wgeo_tui.app.widgets.line_list import LineList
@@ -14,7 +14,6 @@ _MANY_RUNS = 200
 
 class RunList(LineList[Row]):
     BINDINGS = [
-        Binding("enter", "fold", "Fold or unfold the study", show=False),
         Binding("f", "fold_all", "Fold or unfold every study", show=False),
     ]
 
@@ -25,7 +24,6 @@ class RunList(LineList[Row]):
         self._marked: list[Key] = []
         self._words: list[str] = []
         self._sort = next(iter(SORTS))
-        self.border_subtitle = "validation AUC, EOdds"
 
     def show(self, snapshot: Snapshot) -> None:
         if snapshot is self.snapshot:
@@ -96,8 +94,14 @@ class RunList(LineList[Row]):
         title += f", {len(self._marked)} marked" if self._marked else ""
         if title != self.border_title:
             self.border_title = plain(title)
+        self.on_resize()
+
+    def on_resize(self) -> None:
+        about = figures_in_list(self.scrollable_content_region.width - 1, self._sort)
+        if about != (self.border_subtitle or ""):
+            self.border_subtitle = about
 
     def _draw(self, row: Row, width: int) -> Text:
         if isinstance(row, Group):
             return group_line(row, width, folded=row.name in self._folded and not self._words)
-        return entry_line(row, width, marked=row.key in self._marked)
+        return entry_line(row, width, self._sort, marked=row.key in self._marked)

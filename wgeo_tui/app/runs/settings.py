@@ -1,11 +1,14 @@
 """A run's settings, and the command that asks for it."""
 
+import shlex
+
 from rich.text import Text
 
 from studies.exports.tables.table import Table
 from studies.exports.tables.terminal import TerminalTable
 from studies.store.records import Run
 from studies.store.store import Store
+from trainers.settings.catalogue import MAX_AUC_DROP
 from wgeo_tui.app.dialogs.sheet import Sheet
 from wgeo_tui.app.launch.draft import clone_of
 from wgeo_tui.app.widgets.lettering import plain
@@ -28,6 +31,16 @@ def settings_screen(store: Store, run: Run) -> Sheet:
     content = (
         TerminalTable(Table.of("", ("Setting", "Value"), rows)),
         Text(),
-        plain(clone_of(run).request().command_line, "cyan"),
+        plain(_command(run), "cyan"),
     )
     return Sheet(f"settings of {run.title}", lambda _: content)
+
+
+def _command(run: Run) -> str:
+    config = run.config
+    if config.parent is None:
+        return clone_of(run).request().command_line
+    if config.external:
+        return shlex.join(["wgeo", "evaluate", config.parent, run.cohort.dataset])
+    budget = f"{MAX_AUC_DROP.flag} {config.number(MAX_AUC_DROP.name):g}"
+    return f"wgeo repair {config.parent} --using {config.method} {budget}"

@@ -2,81 +2,56 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 from rich.text import Text
 
-from studies.exports.tables.report import heading
 from studies.exports.tables.table import UNDEFINED, decimal
-from trainers.metrics.reading import (
-    SYNTHETIC,
-    Extreme,
-    Standing,
-    beyond_chance,
-    chance_sentence,
-    format_p,
-    standings,
-    verdict,
-)
-from trainers.metrics.report import JOINT, GroupReport, Interval, LabelReport, Report
-from trainers.text import counted
-from wgeo_tui.app.widgets.lettering import bar, beside, dotted, fit, plain, short
+from trainers.metrics.reading import Extreme, Standing, beyond_chance, format_p, gap_p, standings
+from trainers.metrics.reading import verdict as chance_words
+from trainers.metrics.report import JOINT, GroupReport, Interval, LabelReport
+from wgeo_tui.app.widgets.choice_page import Choice
+from wgeo_tui.app.widgets.lettering import bar, dotted, fit, plain, short
 
-LEGEND = (
-    "↓ ↑ the lowest and highest rates, which set the attribute's gap. ▼ under: most disease "
-    "missed. ▲ over: most false alarms. ?: the gap could be chance."
-)
+_LEGEND = "▼ most disease missed (TPR ↓). ▲ most false alarms (FPR ↑). ? could be chance."
 _ENDS: dict[Extreme | None, str] = {"lowest": "↓", "highest": "↑", None: " "}
 _MARK = len("▼ under?")
 _GAPS_BESIDE = 132
 """From this width the gaps go beside the groups."""
 
 
-def subgroup_table(report: Report, label_name: str, width: int, *, synthetic: bool) -> list[Text]:
-    label = report.labels[label_name]
-    roomy = width >= 84
-    if width >= _GAPS_BESIDE:
-        gaps = _gaps(label, 52)
-        room = width - max(line.cell_len for line in gaps) - 3
-        body = beside([_groups(label, room), gaps], [room, width - room - 3], gap=3)
+def subgroup_table(label: LabelReport, width: int, *, gaps: bool) -> Iterator[Text | Choice]:
+    """A group's line is a Choice of its attribute and name. `gaps` adds each attribute's."""
+    if gaps and width >= _GAPS_BESIDE:
+        beside = _gaps(label, 54)
+        room = width - max(line.cell_len for line in beside) - 3
+        for row, right in zip_longest(_groups(label, room), beside):
+            left = fit(row.line if isinstance(row, Choice) else row or "", room + 3) + (right or "")
+            yield Choice(row.key, left, first=row.first) if isinstance(row, Choice) else left
     else:
-        body = [*_groups(label, width), *[Text()] * roomy, *_gaps(label, width)]
-    if len(report.labels) > 1:
-        mean = f"AUC {decimal(report.auc)}", f"Joint EOdds {decimal(report.eodds[JOINT])}"
-        body.append(dotted(plain(f"Mean of {len(report.labels)} labels", "dim"), *mean))
-    alarm = [plain("! Everyone gets the same answer, which scores as fair.", "bold yellow")]
-    return [
-        _headline(report, label_name, width, synthetic),
-        *alarm * label.constant,
-        *[Text()] * roomy,
-        *body,
-        *[Text()] * roomy,
-        *_notes(report, label, synthetic),
-    ]
+        yield from _groups(label, width)
+        yield from [Text(), *_gaps(label, width)] * gaps
+    if label.constant:
+        yield plain("! Everyone gets the same answer, which scores as fair.", "bold yellow")
 
 
-def _headline(report: Report, name: str, width: int, synthetic: bool) -> Text:
-    label, names = report.labels[name], list(report.labels)
-    place = f" {names.index(name) + 1}/{len(names)}" if len(names) > 1 else ""
-    auc = plain("AUC ") + plain(decimal(label.auc), "bold")
+def figures_line(label: LabelReport, *, gap: bool = True) -> Text:
+    auc = plain(f"AUC {decimal(label.auc)}")
     if label.auc_interval:
         auc += plain(f" {_interval(label.auc_interval)}", "dim")
-    size = f"{counted(report.rows, 'row')} of {counted(report.patients, 'patient')}"
-    rest = dotted(auc, size if width >= 70 else None, plain("synthetic" * synthetic, "yellow"))
-    title = plain(name, "bold")
-    title.truncate(max(width - rest.cell_len - len(place) - 3, 8), overflow="ellipsis")
-    return dotted(title + plain(place, "dim"), rest)
+    eodds, measurable = (decimal(by.get(JOINT)) for by in (label.eodds, label.eodds_measurable))
+    if label.current and measurable != eodds:
+        eodds += f", or {measurable} without groups too small to measure"
+    return dotted(auc, f"Joint EOdds {eodds}" * gap)
 
 
-def _notes(report: Report, label: LabelReport, synthetic: bool) -> Iterator[Text]:
-    yield plain(chance_sentence(label))
-    yield from (plain(f"! {warning}", "yellow") for warning in report.warnings)
-    notes = [LEGEND]
-    if any(group.tpr_interval for group in label.groups):
+def legend(label: LabelReport, *, brief: bool) -> Text:
+    notes = [_LEGEND]
+    if not brief and any(group.tpr_interval for group in label.groups):
         notes.append("Ranges are 95% intervals.")
     if any(group.too_small for group in label.groups):
-        notes.append("†: too few patients to trust.")
-    yield plain(" ".join(notes + [SYNTHETIC] * synthetic), "dim")
+        notes.append("† too few patients to trust.")
+    return plain(" ".join(notes), "dim")
 
 
 @dataclass(frozen=True)
@@ -117,55 +92,60 @@ def _widths(groups: Sequence[GroupReport], width: int) -> _Widths:
     )
 
 
-def _groups(label: LabelReport, width: int) -> list[Text]:
+def _groups(label: LabelReport, width: int) -> list[Text | Choice]:
     if not label.groups:
         return [plain("This cohort has no groups.", "dim")]
-    w = _widths(label.groups, width)
+    w = _widths(label.groups, width - 1)
     space = Text(" " * w.gap)
-    heads = [fit("", w.attribute + 1 + w.group), fit("pos/neg", w.counts, "right")]
+    heads = [fit("", w.attribute + 2 + w.group), fit("pos/neg", w.counts, "right")]
     heads += [fit("TPR", w.rate), fit("FPR", w.rate), *[fit("AUC", 4, "right")] * w.auc]
-    lines = [plain(space.join(heads).plain, "dim")]
-    for attribute, members in groupby(standings(label), lambda s: s.group.attribute):
+    lines: list[Text | Choice] = [plain(space.join(heads).plain, "dim")]
+    every = standings(label)
+    worst = max(every, key=lambda s: (s.under_is_clear, s.over_is_clear, s.under))
+    for attribute, members in groupby(every, lambda s: s.group.attribute):
         if not w.attribute:
-            lines.append(fit(plain(attribute, "bold"), width))
+            lines.append(fit(plain(f" {attribute}", "bold"), width))
         for index, standing in enumerate(members):
-            lead = fit(plain("" if index else attribute, "bold"), w.attribute) + " "
-            lines.append(lead + space.join(_cells(standing, w)))
+            lead = Text(" ") + fit(plain("" if index else attribute, "bold"), w.attribute) + " "
+            line = lead + space.join(_cells(standing, w))
+            lines.append(Choice((attribute, standing.group.group), line, first=standing is worst))
     return lines
 
 
 def _cells(standing: Standing, w: _Widths) -> Iterator[Text]:
     group = standing.group
-    alarm = "red" if standing.beyond_chance else "yellow"
+    under = "red" if standing.under_is_clear else "yellow" * standing.under
+    over = "red" if standing.over_is_clear else "yellow" * standing.over
 
     def rate(
-        value: float | None, interval: Interval | None, end: Extreme | None, worst: bool
+        value: float | None, interval: Interval | None, end: Extreme | None, alarm: str
     ) -> Text:
-        figure = plain(short(value, w.digits) + _ENDS[end], f"bold {alarm}" if worst else "")
+        figure = plain(short(value, w.digits) + _ENDS[end], alarm and f"bold {alarm}")
         bounds = f" {_interval(interval)}" if interval and w.intervals else ""
-        drawn = bar(value, w.bar, alarm if worst else "blue")
+        drawn = bar(value, w.bar, alarm or "blue")
         return fit(drawn + " " + figure + plain(bounds, "dim"), w.rate)
 
     yield fit(_name(group), w.group)
     yield fit(plain(_counts(group), "dim"), w.counts, "right")
-    yield rate(group.tpr, group.tpr_interval, standing.tpr, standing.under)
-    yield rate(group.fpr, group.fpr_interval, standing.fpr, standing.over)
+    yield rate(group.tpr, group.tpr_interval, standing.tpr, under)
+    yield rate(group.fpr, group.fpr_interval, standing.fpr, over)
     if w.auc:
         yield plain(short(group.auc))
-    yield plain(standing.mark, alarm)
+    yield plain(standing.mark, "red" if standing.beyond_chance else "yellow")
 
 
 def _gaps(label: LabelReport, width: int) -> list[Text]:
     columns = "{:>6} {:>6} {:>6} {:>6}  "
-    names = [plain(heading(key), "bold") for key in label.eodds]
+    names = [plain(" Joint" if key == JOINT else f" {key}", "bold") for key in label.eodds]
     room = width - len(columns.format(*"    "))
-    wide = max(min(max(name.cell_len for name in names), room - len("beyond")), 5)
+    wide = max(min(max(name.cell_len for name in names), room - len("beyond")), 6)
     words = None if room - wide >= len("beyond chance") else 1
     lines = [plain(" " * wide + columns.format("EOM", "EOdds", "chance", "p") + "gap is", "dim")]
-    for name, (key, p) in zip(names, label.p_value.items(), strict=True):
+    for name, key in zip(names, label.eodds, strict=True):
+        p = gap_p(label, key)
         figures = (decimal(by[key]) for by in (label.eom, label.eodds, label.chance))
         row = columns.format(*figures, UNDEFINED if p is None else format_p(p))
-        reading = " ".join(verdict(label, key).split()[:words])
+        reading = " ".join(chance_words(label, key).split()[:words])
         lines.append(
             fit(name, wide)
             + plain(row, "bold" if key == JOINT else "")

@@ -1,7 +1,5 @@
 """The Runs tab."""
 
-import shlex
-
 from textual.app import ComposeResult
 from textual.binding import Binding
 from textual.containers import Vertical
@@ -10,6 +8,7 @@ from textual.widgets import Input
 from wgeo_tui.app.background import tell
 from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.runs.detail import RunDetail
+from wgeo_tui.app.runs.history import History
 from wgeo_tui.app.runs.run_list import RunList
 from wgeo_tui.app.runs.welcome import Welcome
 from wgeo_tui.app.snapshot import Entry, Group, Key, Snapshot
@@ -20,13 +19,16 @@ _MOST_COMPARED = 8
 
 class RunsTab(Tab):
     BINDINGS = [
+        Binding("enter", "open", "patients", tooltip="A run's groups, then a group's patients"),
+        Binding("R", "repair", "repair", tooltip="Make a fairer model of it, without training"),
+        Binding("e", "export", "export", tooltip="Export a report of the run or the study"),
         Binding("n", "app.launch", "new", tooltip="Launch a run or a study"),
         Binding("s", "control('stop')", "stop", tooltip="Stop the run or study"),
         Binding("r", "control('resume')", "resume", tooltip="Resume the run or study"),
+        Binding("t", "threshold", "threshold", tooltip="Explore other thresholds"),
         Binding("c", "compare", "compare", tooltip="Compare the marked runs and this one"),
         Binding("l", "log", "log", tooltip="Follow the run's log"),
-        Binding("t", "threshold", "threshold", tooltip="Explore other thresholds"),
-        Binding("e", "export", "export", tooltip="Export the subgroup report, or the study"),
+        Binding("x", "tool('evaluate')", "another cohort", tooltip="Evaluate on another cohort"),
         Binding("slash", "filter", "filter", tooltip="Filter the runs"),
         Binding("o", "sort", "sort", tooltip="Sort the runs another way"),
         Binding("space", "mark", "mark", tooltip="Mark the run for comparing"),
@@ -38,7 +40,7 @@ class RunsTab(Tab):
         Binding("v", "split", tooltip="Switch between validation and test", show=False),
         Binding("b", "label", tooltip="Show the next label", show=False),
         Binding("g", "curves", tooltip="Enlarge the curves, or open the study", show=False),
-        Binding("z", "zoom", tooltip="Give the subgroup table the whole screen", show=False),
+        Binding("z", "zoom", tooltip="More figures, on the whole screen", show=False),
         Binding("escape", "back", "Clear the zoom, the filter and the marks", show=False),
     ]
 
@@ -51,9 +53,16 @@ class RunsTab(Tab):
         )
         self._side = Vertical(self.list, id="run-side")
         self._filter: Input | None = None
+        self.opening: History | None = None
+        """What was read before the first frame."""
 
     def compose(self) -> ComposeResult:
         yield from (self._side, self.detail, self._welcome)
+
+    def on_mount(self) -> None:
+        if self.opening:
+            self.detail.begin_with(self.opening)
+            self.show(self.live.snapshot)
 
     def show(self, snapshot: Snapshot) -> None:
         was_empty, empty = not self.list.snapshot.groups, not snapshot.groups
@@ -73,9 +82,8 @@ class RunsTab(Tab):
     def context(self) -> dict[str, str]:
         row = self.list.current
         if isinstance(row, Entry):
-            return {"run": row.run.id, "names": row.run.id}
-        name = shlex.quote(row.name) if row and row.study else ""
-        return {"study": name, "names": name}
+            return {"run": row.run.id, "target": row.run.id}
+        return {"study": row.name, "target": row.name} if row and row.study else {}
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         return not self.has_class("empty")
@@ -102,11 +110,42 @@ class RunsTab(Tab):
     def action_back(self) -> None:
         if self.has_class("zoom-table") or self.has_class("zoom-curves"):
             self._zoom(None)
+        elif self.detail.table.has_focus:
+            pass
         elif self._filter and self._filter.display:
             self._clear_filter()
         else:
             self.list.unmark()
         self.take_focus()
+
+    def action_open(self) -> None:
+        from wgeo_tui.app.patients.question import Question, is_over_diagnosed, open_patients
+
+        table, history, shown = self.detail.table, self.detail.history, self.detail.shown
+        if not isinstance(self.list.current, Entry):
+            self.list.action_fold()
+        elif not (self._has_figures() and history and shown):
+            return
+        elif not table.has_focus:
+            self.screen.set_focus(table)
+            tell(self, "Choose a group with ↑ ↓, and press Enter again. Escape goes back.")
+        elif not shown.kept:
+            tell(self, "The patients are listed for the epoch that a finished run keeps.")
+        elif isinstance(group := table.chosen, tuple):
+            question = Question(
+                target=history.entry.run,
+                split=shown.split,
+                label=shown.label_name,
+                group=group,
+                kind="false-alarm" if is_over_diagnosed(shown.label, group) else "missed",
+            )
+            open_patients(self, question)
+
+    def action_repair(self) -> None:
+        from wgeo_tui.app.launch.repair import open_repair
+
+        if row := self.list.current:
+            open_repair(self.live, row.run if isinstance(row, Entry) else row.study)
 
     def action_sort(self) -> None:
         self.list.next_sort()
@@ -155,7 +194,9 @@ class RunsTab(Tab):
         from wgeo_tui.app.launch.draft import clone_of
         from wgeo_tui.app.launch.screen import LaunchScreen
 
-        if entry := self._entry():
+        if (entry := self._entry()) and entry.run.config.parent:
+            tell(self, f"This run starts from run {entry.run.config.parent}. Clone that one.")
+        elif entry:
             self.app.push_screen(LaunchScreen(self.live, clone_of(entry.run)))
 
     def action_threshold(self) -> None:
@@ -176,7 +217,9 @@ class RunsTab(Tab):
         if isinstance(row, Group) and row.study:
             self.app.push_screen(ExportDialog(StudyExport(self.store, [row.study])))
         elif self._has_figures() and detail.history and (shown := detail.shown):
-            self.app.push_screen(ExportDialog(ReportExport(detail.history.entry.run, shown)))
+            self.app.push_screen(
+                ExportDialog(ReportExport(self.store, detail.history.entry, shown))
+            )
 
     def action_compare(self) -> None:
         from wgeo_tui.app.runs.compare import CompareScreen
@@ -202,8 +245,7 @@ class RunsTab(Tab):
     def _zoom(self, mode: str | None) -> None:
         for name in ("zoom-table", "zoom-curves"):
             self.set_class(name == mode and not self.has_class(name), name)
-        table = self.detail.query_one("#subgroups")
-        self.screen.set_focus(table if self.has_class("zoom-table") else self.list)
+        self.screen.set_focus(self.detail.table if self.has_class("zoom-table") else self.list)
 
     def _clear_filter(self) -> None:
         if self._filter:

@@ -29,6 +29,11 @@ TOOLS = {
     "data init": "Draft a dataset file",
     "audit": "Audit any model's predictions",
     "predict": "Apply a run to another cohort",
+    "evaluate": "Evaluate a run or a study on another cohort",
+    "errors": "List the patients that a run or a study gets wrong",
+    "prepare": "Build the image cache and fetch the weights",
+    "clean": "Free the disk space that no result needs",
+    "share": "Let a Unix group use the store",
     "cache size": "Show the image cache",
     "cache move": "Move the image cache",
     "cache clear": "Clear the image cache",
@@ -41,6 +46,8 @@ TOOLS = {
 
 def open_tool(tab: Tab, name: str) -> None:
     app, known = tab.app, tab.context()
+    if selected := known.get("target"):
+        known["names"] = shlex.quote(selected)
     in_background(
         app,
         lambda: read_command(name),

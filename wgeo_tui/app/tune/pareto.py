@@ -6,7 +6,6 @@ from rich.text import Text
 
 from studies.exports.tables.table import UNDEFINED, decimal
 from studies.tuning.outcome import Outcome, Trial
-from trainers.settings.config import OPTIONS
 from wgeo_tui.app.widgets.chart import Chart, Series
 from wgeo_tui.app.widgets.lettering import plain
 
@@ -53,7 +52,7 @@ def pareto_chart(outcome: Outcome, selected: Trial | None, chance: float | None)
 
 
 def trial_heads(outcome: Outcome) -> Text:
-    options = "".join(f"{OPTIONS[name].symbol or name:>9.8}" for name in outcome.plan.space)
+    options = "".join(f"{outcome.symbol(name):>9.8}" for name in outcome.plan.space)
     return plain(f"  trial{options}  EOdds    AUC", "dim")
 
 
@@ -68,5 +67,5 @@ def trial_line(outcome: Outcome, trial: Trial) -> Text:
     elif trial.constant:
         line += plain("same answer", "yellow")
     else:
-        line += f"{decimal(trial.joint_eodds)}  {decimal(trial.auc)}"
+        line += f"{decimal(trial.objective)}  {decimal(trial.auc)}"
     return line

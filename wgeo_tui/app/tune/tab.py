@@ -9,11 +9,15 @@ from textual.containers import Horizontal, Vertical
 
 from studies.exports.tables.tuning import trials_basis, tuning_tables
 from studies.plans.requests import Kind
+from studies.queue.wake import wake
 from studies.store.records import Study
 from studies.store.store import Store
+from studies.tuning.confirming import confirm
 from studies.tuning.outcome import Outcome, Trial, baseline_chance, outcome
+from trainers.text import counted
 from wgeo_tui.app import controls
 from wgeo_tui.app.background import in_background, tell
+from wgeo_tui.app.dialogs.confirm import ask
 from wgeo_tui.app.dialogs.export import ExportDialog
 from wgeo_tui.app.dialogs.exportable import StudyExport
 from wgeo_tui.app.launch.draft import from_trial
@@ -30,6 +34,7 @@ from wgeo_tui.app.widgets.tables import stacked
 
 class TuneTab(PagedTab):
     BINDINGS = [
+        Binding("c", "confirm", "confirm", tooltip="Retrain the leaders on fresh seeds, then test"),
         Binding("b", "launch('benchmark')", "benchmark", tooltip="Benchmark the selected trial"),
         Binding("a", "launch('ablate')", "ablate", tooltip="Ablate the selected trial"),
         Binding("enter", "open", "its run", tooltip="Show the trial's run"),
@@ -99,7 +104,7 @@ class TuneTab(PagedTab):
             notes = [f"Trial {trial.number}: {trial.note}" if trial and trial.note else ""]
             self._verdict.show_lines(
                 *(plain(note, "yellow") for note in (*notes, found.plan.note) if note),
-                plain(found.verdict),
+                plain(found.verdict.replace("--confirm checks", "c checks")),
                 *stacked(tuning_tables(found)[1:]),
             )
 
@@ -114,6 +119,27 @@ class TuneTab(PagedTab):
             tell(self, "An ablation takes wgeo's two terms apart. Press b for a benchmark.")
         else:
             self.app.push_screen(LaunchScreen(self.live, from_trial(found.study, trial, kind)))
+
+    def action_confirm(self) -> None:
+        if (found := self._outcome) is None:
+            return
+        plan, study = found.plan, found.study
+        if plan.confirm:
+            tell(self, "This study confirms its recommendation already, once its trials end.")
+            return
+
+        def write() -> None:
+            confirm(self.store, study)
+            wake(self.store)
+
+        detail = (
+            f"The baseline and up to {counted(plan.confirm_candidates, 'leading trial')} train "
+            f"again on {counted(plan.confirm_seeds, 'fresh seed')}: at most "
+            f"{(plan.confirm_candidates + 1) * plan.confirm_seeds} runs. The best of them on "
+            "validation is then scored on test."
+        )
+        go = partial(self.live.change, write, lambda _: tell(self, "Confirming has begun."))
+        ask(self.app, f"Confirm the recommendation of '{study.name}'?", detail, "confirm", go)
 
     def action_open(self) -> None:
         if self._outcome and (trial := self._trials.current):

@@ -54,6 +54,12 @@ def short(value: float | None, digits: int = 3) -> str:
     return text[1:] if text.startswith("0") else text[: digits + 1].rjust(digits + 1)
 
 
+def probability(value: float) -> str:
+    """As a percentage, which cannot be taken for a logit or a p-value."""
+    nearest_end = min(value, 1 - value)
+    return f"{value:.{1 if nearest_end >= 0.01 else 2 if nearest_end >= 0.001 else 3}%}"
+
+
 def bar(fraction: float | None, width: int, style: str = "") -> Text:
     eighths = round(min(max(fraction or 0, 0), 1) * width * 8)
     filled = "█" * (eighths // 8) + " ▏▎▍▌▋▊▉"[eighths % 8].strip()

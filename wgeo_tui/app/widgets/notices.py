@@ -30,10 +30,12 @@ class Notices:
         self.changed: Signal[None] = Signal(app, "notices changed")
 
     def add(self, message: str, severity: SeverityLevel) -> None:
-        """Warnings and errors stay until a key is pressed."""
+        """Warnings, errors and work in hand stay until a key is pressed."""
         notice = Notice(message, severity, time.monotonic())
-        self._keep([*(old for old in self.shown if old.message != message), notice])
-        if severity == "information":
+        # One that ends in dots says that work is going on, and gives way to the next.
+        kept = (old for old in self.shown if old.message != message and old.message[-1:] != "…")
+        self._keep([*kept, notice])
+        if severity == "information" and message[-1:] != "…":
             self._app.set_timer(
                 4 + len(message) / 20, lambda: self._keep([n for n in self.shown if n != notice])
             )

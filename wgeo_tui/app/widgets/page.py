@@ -50,23 +50,37 @@ class Page(ScrollView, can_focus=True):
         if (width := self.scrollable_content_region.width) not in (0, self._drawn_at):
             self._redraw(width)
 
+    def get_content_height(self, container: Size, viewport: Size, width: int) -> int:
+        """Drawing now, and not at the first Resize, puts the content in the first frame."""
+        if not self._drawn_at and width > 1:
+            self._redraw(width - (self.styles.scrollbar_gutter == "stable"))
+        return self.virtual_size.height
+
     def render_line(self, y: int) -> Strip:
         index, width = y + self.scroll_offset.y, self.scrollable_content_region.width
-        if width != self._drawn_at:  # a widget that has just been mounted can miss its Resize
+        if width and not self._drawn_at:
+            self._redraw(width)
+        elif width != self._drawn_at:  # a widget that has just been mounted can miss its Resize
             self.call_next(self.on_resize)
         strip = self._strips[index] if index < len(self._strips) else Strip([])
         return strip.adjust_cell_length(width).apply_style(base_style(self))
+
+    def _placed(self, items: dict[int, RenderableType]) -> None:
+        """Told the line on which each item begins."""
 
     def _redraw(self, width: int) -> None:
         console = self.app.console
         options = console.options.update(width=width, height=None, highlight=False, markup=False)
         strips: list[Strip] = []
+        items = {}
         for item in self._draw(width):
+            items[len(strips)] = item
             if isinstance(item, Text) and item.cell_len <= width:
                 strips.append(strip_of(item, console))
             else:
                 strips += map(Strip, console.render_lines(item, options, pad=False))
         self._drawn_at = width
+        self._placed(items)
         if strips != self._strips:
             resized = len(strips) != len(self._strips)
             self._strips = strips

@@ -1,0 +1,1 @@
+"""The patients behind a rate."""
