@@ -1,5 +1,9 @@
 """`python -m wgeo_tui.app` is `wgeo-tui`."""
 
-from wgeo_tui.app.main import main
+from wgeo_tui.starting import start
 
-main()
+if __name__ == "__main__":
+    start()
+    from wgeo_tui.app.main import main
+
+    main()

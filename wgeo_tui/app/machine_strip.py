@@ -7,7 +7,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 
-from studies.devices.machine import Gpu, Gpus, has_gpu_driver, read_gpus
+from studies.devices.machine import Gpu, Gpus, read_gpus
 from studies.queue.progress import Tally, duration
 from studies.store.records import Run
 from wgeo_tui.app.background import in_background
@@ -34,10 +34,7 @@ def read_load() -> Load:
     memory = psutil.virtual_memory()
     # psutil keeps its last sample for each thread, and workers change threads.
     cpu = psutil.cpu_percent(interval=0.25)
-    gpus = read_gpus()
-    if not gpus.found and not has_gpu_driver():
-        gpus = Gpus()  # with no GPU to ask about, NVML's failure is no fault
-    return Load(cpu, memory.total - memory.available, memory.total, gpus)
+    return Load(cpu, memory.total - memory.available, memory.total, read_gpus())
 
 
 class MachineStrip(Vertical):

@@ -145,9 +145,9 @@ async def test_the_cursor_follows_the_recommendation_and_a_key_confirms_it(stage
     better = stage.tuning("more", [(0.1, 0.1), (2, 2)])[2]
     async with opened(stage.store) as user:
         await user.press("2")
-        assert "❯B" in user.screen, user.screen
+        assert "❯★    0" in user.screen
         stage.finish(better)
-        await user.sees("❯★")
+        await user.sees("❯★    2")
         assert "edge" in user.words
         await user.press("c", "y")
         assert stage.store.study("more").plan.confirm

@@ -9,7 +9,6 @@ from studies.store.store import Store
 from tests.wgeo_tui.app.driver import LARGE, opened
 from tests.wgeo_tui.app.stores import Stage
 from trainers.metrics.reading import standings
-from wgeo_tui.app import machine_strip
 from wgeo_tui.app.machine_strip import Load
 
 
@@ -220,14 +219,6 @@ async def test_the_strip_says_that_nvml_failed(stage):
     async with opened(stage.store, LARGE, load) as user:
         await user.sees("Driver Not Loaded")
         assert "10% mem 1.0/4G" in user.screen
-
-
-def test_a_machine_without_a_gpu_has_no_nvml_error(monkeypatch):
-    monkeypatch.setattr(machine_strip, "read_gpus", lambda: Gpus(problem="NVML: Not Found"))
-    monkeypatch.setattr(machine_strip, "has_gpu_driver", lambda: False)
-    assert machine_strip.read_load().gpus == Gpus()
-    monkeypatch.setattr(machine_strip, "has_gpu_driver", lambda: True)
-    assert machine_strip.read_load().gpus.problem
 
 
 async def test_a_message_covers_nothing(stage):
