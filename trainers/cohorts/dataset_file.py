@@ -90,6 +90,12 @@ class DatasetFile(Struct, frozen=True, kw_only=True):
     train: dict[str, Cell] = {}
 
     @property
+    def lists_files(self) -> bool:
+        """Whether the files that `image` matches stand in for a table."""
+        pattern = "*" in (self.image or "") and "{" not in (self.image or "")
+        return pattern and not self.table and not self.format
+
+    @property
     def tables(self) -> list[tuple[str, str]]:
         """Each table's name, as the column `table` has it, and its path."""
         if isinstance(self.table, dict):
@@ -214,8 +220,11 @@ def _convert(entry: object, kind: type[S], place: str) -> S:
 
 
 def _check(spec: DatasetFile) -> None:
-    if spec.format is None and not spec.table:
-        raise InputError('it needs table = "FILE", or `format` and `root` for a known cohort.')
+    if spec.format is None and not spec.table and not spec.lists_files:
+        raise InputError(
+            'it needs table = "FILE", or `format` and `root` for a known cohort, or a row for each '
+            'file, as with image = "*/*.dcm".'
+        )
     if bool(spec.image) == bool(spec.features):
         raise InputError(
             'it needs either image = "images/{column}.png" or features = ["column", ...], '

@@ -11,12 +11,14 @@ import numpy as np
 from trainers.cohorts.dataset_file import DatasetFile
 from trainers.cohorts.image_paths import absolute_paths, fill, image_names
 from trainers.cohorts.selection import Selection
+from trainers.cohorts.splits import split_in_name
 from trainers.errors import InputError
 from trainers.images.decode import read_array
 from trainers.images.limits import BadImage
 from trainers.images.stacks import file_of, stack_entry
 from trainers.images.survey import Progress
-from trainers.sheets.columns import TextColumn, find_columns
+from trainers.images.wildcards import ANY, Finder
+from trainers.sheets.columns import SourceTable, TextColumn, find_columns
 from trainers.sheets.spelling import quoted
 from trainers.text import counted
 
@@ -60,6 +62,24 @@ def add_file_columns(
             )
         column = TextColumn.of(name, table.path, (value or "" for value in values), table.rows)
         selection.table = selection.table.adding(column)
+
+
+def files_table(spec: DatasetFile, root: Path) -> SourceTable:
+    """A row for each file that `image` matches, for a cohort that has no table."""
+    paths = Finder(root).files((spec.image or "").replace("*", ANY))
+    if not paths:
+        raise InputError(f"No file in {root} matches `image`, {quoted(spec.image)}. Correct it.")
+    folders = [path.rpartition("/")[0] for path in paths]
+    splits = {folder: split_in_name(folder) or "" for folder in set(folders)}
+    cells = {
+        "path": paths,
+        "filename": [path.rpartition("/")[2] for path in paths],
+        "folder": [folder.rpartition("/")[2] for folder in folders],
+        "split": [splits[folder] for folder in folders],
+    }
+    rows = np.arange(1, len(paths) + 1, dtype=np.int32)
+    columns = {name: TextColumn.of(name, root, values, rows) for name, values in cells.items()}
+    return SourceTable(root, tuple(columns), rows, columns)
 
 
 def single_values(file: Path, wanted: Iterable[str] | None = None) -> dict[str, str]:

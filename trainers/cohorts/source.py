@@ -7,7 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from trainers.cohorts.dataset_file import DatasetFile, parse_dataset_file, read_keys
-from trainers.cohorts.file_columns import add_file_columns
+from trainers.cohorts.file_columns import add_file_columns, files_table
 from trainers.cohorts.formats.format import FILE_COLUMN, Format, Source
 from trainers.cohorts.formats.known import FORMATS
 from trainers.cohorts.image_paths import image_template, resolve_path, template_columns
@@ -47,8 +47,11 @@ def open_dataset(
     if not root.is_dir():
         raise InputError(f"{path}: `root` is {root}, which is not a folder. Correct it.")
     numbers = () if feature_file(spec) else spec.features or ()
+    listing = files_table(spec, root) if spec.lists_files else None
+    if listing:
+        spec = replace(spec, image="{path}")
     source = Source(spec, root, _columns(spec), numbers, progress)
-    selection = known.read(source) if known else source.main()
+    selection = Selection(listing) if listing else known.read(source) if known else source.main()
     for join in spec.join:
         selection.join_file(resolve_path(root, join.table), join, source.columns, numbers)
     add_file_columns(selection, spec, root, source.columns, progress)

@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, count
+from itertools import chain, count, islice
 from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -50,13 +50,15 @@ def read_table(
     as_written: Iterable[str] = (),
     encoding: str | None = None,
     sheet: str | None = None,
+    limit: int | None = None,
 ) -> SourceTable:
     """Read `columns` (all, if None) as text and `numbers` as float64.
 
     Names match whatever their case and spacing, and a name in `numbers` may hold `*`. The optional
-    ones are read if they are there. No cell of an `as_written` column marks a totals row.
+    ones are read if they are there. No cell of an `as_written` column marks a totals row. With a
+    `limit`, reading stops some time after that many rows.
     """
-    request = _Request(columns, numbers, optional, optional_numbers, as_written)
+    request = _Request(columns, numbers, optional, optional_numbers, as_written, limit)
     if not isinstance(path, Path):
         return _read_typed(FRAME, frame_cells(path), request)
     try:
@@ -93,7 +95,9 @@ class _Request:
         optional: Iterable[str],
         optional_numbers: Iterable[str],
         as_written: Iterable[str],
+        limit: int | None,
     ) -> None:
+        self.limit = limit
         self.literal = frozenset(map(name_key, as_written))
         self.everything = columns is None
         self.columns, self.numbers = list(columns or ()), list(numbers)
@@ -121,7 +125,7 @@ def _read_typed(path: Path, typed: Typed, request: _Request) -> SourceTable:
     check_width(path, len(typed.header))
     builder = _Builder(path, [tidy(name) for name in typed.header], request)
     if builder.header:
-        for cells in typed.blocks(builder.wanted or [0]):
+        for cells in islice(typed.blocks(builder.wanted or [0]), request.limit and 1):
             rows = np.arange(1, len(next(iter(cells.values()))) + 1, dtype=np.int32)
             builder.add_block(cells, rows + builder.total)
     return builder.table(())
@@ -147,7 +151,9 @@ def _read(path: Path, records: Iterable[list[str]], request: _Request) -> Source
         rest = _check_header_is_near(path, rest, request.keys)
     builder, body = _Builder(path, header, request), Body(path, header, room, request.literal)
     pending, first = top[start:], start + 1
-    if isinstance(records, TextRecords) and len(top) == HEADER_WITHIN and builder.wanted:
+    if request.limit:
+        rest = islice(rest, request.limit)
+    elif isinstance(records, TextRecords) and len(top) == HEADER_WITHIN and builder.wanted:
         block = records.block(BLOCK)
         # Importing pandas costs more than it saves on a small table.
         if len(block) >= BLOCK and records.delimiter != " ":

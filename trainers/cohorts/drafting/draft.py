@@ -1,21 +1,24 @@
 """Drafting a commented dataset file from a table or a downloaded cohort."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from textwrap import wrap
 
 from msgspec import Struct
 
-from trainers.cohorts.drafting.guesses import Guesses, frequencies, guess
+from trainers.cohorts.drafting.clues import Entry, Guesses, frequencies
+from trainers.cohorts.drafting.contents import array_shapes
+from trainers.cohorts.drafting.guesses import guess
 from trainers.cohorts.drafting.toml_text import pair
 from trainers.cohorts.formats.format import Format, find_file
 from trainers.cohorts.formats.known import FORMATS
 from trainers.errors import InputError
-from trainers.sheets.columns import SourceTable
-from trainers.sheets.spelling import listed, quoted
+from trainers.sheets.columns import TextColumn
+from trainers.sheets.spelling import quoted
 from trainers.sheets.table import read_table
 from trainers.text import printable
 
-_TABLES = ("*.csv", "*.tsv", "*.csv.gz", "*.xlsx")
+_MOST_SPARES = 12
 
 
 class DraftedFile(Struct, frozen=True):
@@ -30,18 +33,19 @@ def draft_dataset_file(path: Path, folder: Path | None = None) -> DraftedFile:
     path = path.parent.resolve() / path.name if path.is_file() else path.resolve()
     if not path.exists():
         raise InputError(f"There is no {path}. Name a table, or the folder of a download.")
-    root = path if path.is_dir() else path.parent
-    place = str(root)
-    if folder and root.is_relative_to(folder.resolve()):
-        place = str(root.relative_to(folder.resolve()))
+
+    def place(root: Path) -> str:
+        within = folder and root.is_relative_to(folder.resolve())
+        return str(root.relative_to(folder.resolve()) if folder and within else root)
+
     for known in FORMATS.values():
         if _recognises(known, path):
-            table = None if path.is_dir() or known.name == "harvard-gf" else path.name
-            return DraftedFile(_text(_known_lines(known, place, table)), known.name, ())
-    table_read = read_table(_only_table(path) if path.is_dir() else path)
-    guesses = guess(table_read)
-    lines = _table_lines(table_read, guesses, place)
-    return DraftedFile(_text(lines), None, (*table_read.warnings, *_doubts(guesses)))
+            table = None if path.is_dir() or known.mark_array else path.name
+            lines = _known_lines(known, place(path if path.is_dir() else path.parent), table)
+            return DraftedFile(_text(lines), known.name, ())
+    guesses, root, columns, warnings = guess(path)
+    lines = _guessed_lines(guesses, columns, root.name or path.stem, place(root))
+    return DraftedFile(_text(lines), None, (*warnings, *_doubts(guesses)))
 
 
 def _recognises(known: Format, path: Path) -> bool:
@@ -51,27 +55,18 @@ def _recognises(known: Format, path: Path) -> bool:
         found = find_file(path.parent, *(mark for mark in known.marks if mark.endswith(".npz")))
     else:
         found = path if any(path.match(mark) for mark in known.marks) else None
+    if found and known.mark_array:
+        return known.mark_array in array_shapes(found)
     if found and known.mark_columns:
         try:
-            read_table(found, known.mark_columns)
+            read_table(found, known.mark_columns, limit=1)
         except InputError:
             return False
     return found is not None
 
 
-def _only_table(folder: Path) -> Path:
-    tables = sorted(path for pattern in _TABLES for path in folder.glob(pattern))
-    if len(tables) != 1:
-        has = f"the tables {listed(path.name for path in tables)}" if tables else "no table"
-        raise InputError(
-            f"{folder} is none of the known layouts ({', '.join(FORMATS)}), and holds {has}. "
-            "Name the table that has one row for each image."
-        )
-    return tables[0]
-
-
 def _known_lines(known: Format, root: str, table: str | None) -> Iterator[str]:
-    yield f"# {known.title}"
+    yield f"# {known.title}, to judge by its files. For another cohort, name its table instead."
     yield pair("format", known.name)
     yield pair("root", root)
     if table:
@@ -86,47 +81,55 @@ def _known_lines(known: Format, root: str, table: str | None) -> Iterator[str]:
         yield from (f"# {pair(key, value)}" for key, value in entries.items())
 
 
-def _table_lines(table: SourceTable, guesses: Guesses, root: str) -> Iterator[str]:
-    def values(column: str, separator: object = None) -> str:
-        counts = frequencies(table[column], str(separator) if separator else None)
-        shown = ", ".join(f"{value[:30]} ({rows:,})" for value, rows in counts.most_common(16))
-        return f"# {column}: {shown}{', ...' if len(counts) > 16 else ''}"
+def _guessed_lines(
+    guesses: Guesses, columns: Sequence[TextColumn], name: str, root: str
+) -> Iterator[str]:
+    by_name, keys = {column.name: column for column in columns}, guesses.keys
 
-    yield f"# Guessed from {table.path.name} ({len(table):,} rows). Read each line, then run"
-    yield "# `wgeo data check` on this file."
-    yield pair("name", table.path.parent.name or table.path.stem)
+    def doubt(key: str) -> list[str]:
+        text = guesses.doubts.get(key)
+        return [f"# {line}" for line in wrap(f"A guess. {text}", 98)] if text else []
+
+    def values(entry: Entry) -> str:
+        counts = frequencies(by_name[str(entry["column"])], str(entry.get("separator", "")))
+        shown = ", ".join(f"{value[:30]} ({rows:,})" for value, rows in counts.most_common(16))
+        return f"# {entry['column']}: {shown}{', ...' if len(counts) > 16 else ''}"
+
+    yield "# Every line is a guess. Read each, then run `wgeo data check` on this file."
+    yield pair("name", name)
     if root != ".":
         yield pair("root", root) + "  # the other paths start here"
-    yield pair("table", table.path.name)
-    if guesses.features:
-        yield pair("features", guesses.features) + "  # numeric columns: no images were found"
-    else:
-        note = "" if guesses.image_found else "  # no file was found with this: correct it"
-        yield pair("image", guesses.image or "images/{COLUMN}.png") + note
-    patient = pair("patient", guesses.patient or "COLUMN") + "  # no patient is in two splits"
-    yield patient if guesses.patient else f"# {patient}"
-    split = pair("split", guesses.split or "COLUMN") + "  # without it, 60/10/30 by patient"
-    yield split if guesses.split else f"# {split}"
+    for key, value in keys.items():
+        yield from (*doubt(key), pair(key, value))
+    if not keys.keys() & {"image", "features"}:
+        yield pair("image", "images/{COLUMN}.png") + "  # correct this"
+    if "patient" not in keys:
+        yield '# patient = "COLUMN"  # no patient is in two splits'
+    if "split" not in keys and not isinstance(keys.get("table"), dict):
+        yield '# split = "COLUMN"  # without it, 60/10/30 by patient'
 
-    yield from ("", "[labels]")
-    for name, entry in guesses.labels.items():
-        if "positive" in entry:
-            yield values(str(entry["column"]), entry.get("separator"))
-            yield "# Which of these count as positive is your decision."
-        yield pair(name, entry)
-    if not guesses.labels:
-        yield '# sick = { column = "COLUMN", positive = ["VALUE"] }'
+    yield from ("", "[labels]", *doubt("labels"))
+    for label, entry in guesses.labels.items():
+        if f"labels.{label}" in guesses.doubts:
+            yield from (*doubt(f"labels.{label}"), values(entry))
+        yield pair(label, entry)
+    example = {"sick": Entry(column="COLUMN", positive=["VALUE"])} if not guesses.labels else {}
+    for label, entry in list((guesses.spare_labels or example).items())[:_MOST_SPARES]:
+        yield f"# {pair(label, entry)}"
+
     yield from ("", "[attributes]")
-    for name, entry in guesses.attributes.items():
-        yield pair(name, entry) + ("  # more edges make more groups" if "bins" in entry else "")
-    for name in guesses.other_groupings:
-        yield f"# {pair(name, {'column': name, 'evaluation_only': True})}"
-    if guesses.other_groupings:
-        name = guesses.other_groupings[0]
-        yield from ("", "# [where]  # keeps only the rows with these values", values(name))
-        yield f"# {pair(name, [frequencies(table[name]).most_common(1)[0][0]])}"
+    for kind, entry in guesses.attributes.items():
+        yield from doubt(f"attributes.{kind}")
+        yield pair(kind, entry) + "  # more edges make more groups" * ("bins" in entry)
+    spare = list(guesses.spare_attributes.items())[:_MOST_SPARES]
+    yield from (f"# {pair(other, entry | {'evaluation_only': True})}" for other, entry in spare)
+    for entry in [entry for _, entry in spare if len(entry) == 1][:1]:
+        column = by_name[str(entry["column"])]
+        yield from ("", "# [where]  # keeps only the rows with these values", values(entry))
+        yield f"# {pair(column.name, [frequencies(column).most_common(1)[0][0]])}"
+
     yield from ("", "[train]  # this cohort's defaults; flags override them")
-    if guesses.features:
+    if "features" in keys:
         yield pair("model", "mlp")
     else:
         yield from ('# model = "resnet34"  # or "small-cnn" without a GPU', "# image_size = 224")
@@ -134,15 +137,22 @@ def _table_lines(table: SourceTable, guesses: Guesses, root: str) -> Iterator[st
 
 
 def _doubts(guesses: Guesses) -> Iterator[str]:
-    if not guesses.image_found and not guesses.features:
+    for key, text in guesses.doubts.items():
+        section, _, name = key.partition(".")
+        what = (
+            f"The {section.removesuffix('s')} {quoted(name)}"
+            if name
+            else "[labels]"
+            if key == "labels"
+            else f"`{key}`"
+        )
+        yield f"{what} is a guess. {text}"
+    if not guesses.keys.keys() & {"image", "features"}:
         yield "No image was found beside the table. Correct `image`."
-    if not guesses.patient:
+    if "patient" not in guesses.keys:
         yield "No column looks like a patient id. Set `patient` if patients have several rows."
     if not guesses.labels:
         yield "No column looks like a label. Fill in [labels]."
-    for name, entry in guesses.labels.items():
-        if "positive" in entry:
-            yield f"The label {quoted(name)} is a guess: choose the values that are positive."
     if not guesses.attributes:
         yield "No column looks like age, sex or race. Fill in [attributes]."
 
