@@ -40,7 +40,7 @@ def in_years(cell: str) -> str:
     """`013M` as a number of years. Anything else stays as it is."""
     if age := _WITH_UNIT.fullmatch(tidy(cell).casefold()):
         return repr(float(age[1].replace(",", ".")) / _PER_YEAR[age[2][0]])
-    return cell
+    return "" if cell.strip() in ("Y", "M", "W", "D") else cell  # DICOM's unit, without its number
 
 
 def band_as_number(

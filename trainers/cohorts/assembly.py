@@ -12,7 +12,7 @@ from trainers.cohorts.cohort import SPLITS
 from trainers.cohorts.dataset_file import AttributeSpec, DatasetFile, LabelSpec
 from trainers.cohorts.groups import Groups, intersect, parse_attribute
 from trainers.cohorts.image_paths import image_names
-from trainers.cohorts.labels import Labels, check_listed_values, list_items, parse_labels
+from trainers.cohorts.labels import Labels, check_listed_values, parse_labels
 from trainers.cohorts.selection import Selection
 from trainers.cohorts.splits import (
     SPLIT_WORDS,
@@ -60,8 +60,8 @@ def parse_label_columns(
         parsed = parse_label(column.take(rows), label, not targets)
         labels[rows, index] = parsed.values
         selection.warnings += parsed.warnings
-        if label.positive and any(map(list_items, column.values[:50])):
-            selection.corrections.append(f"the lists in {quoted(column.name)}")
+        if parsed.corrected:
+            selection.corrections.append(f"the labels in {quoted(column.name)}")
     return labels
 
 
@@ -89,7 +89,10 @@ def assign_splits(
     kept = replace(owners, codes=owners.codes[rows], rows=owners.rows[rows])
     patients = parse_patients(kept, ids=ids)
     selection.warnings += patients.warnings
-    if patients.warnings:
+    blanks = any(
+        not owners.values[code].strip() for code in np.unique(kept.codes[ids.unknown[kept.codes]])
+    )
+    if patients.warnings and not blanks:  # which were refused
         selection.corrections.append(f"the ids in {quoted(owners.name)}")
     nameless = ids.unknown[owners.codes] | (not spec.patient)
     keys, others = ids.keys, None
@@ -129,9 +132,9 @@ def assign_splits(
         splits = np.where(splits == TRAIN, draw(given == TRAIN, (*shares, 0)), splits)
         drawn = counted(int((splits == VALIDATION).sum()), "row")
         selection.warnings.append(
-            f"The split has no validation rows, so {drawn} "
-            f"of {shares[1] / sum(shares):.0%} of the training patients serve instead; test is as "
-            "given. The first two numbers of split_shares change that share."
+            f"The split has no validation rows, so {shares[1] / sum(shares):.0%} of the training "
+            f"patients ({drawn}) serve as validation; test is as given. The first two numbers of "
+            "split_shares change that share."
         )
     elif to_train and spec.split_seed:
         raise InputError(

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trainers.cohorts.cohort import SPLITS
-from trainers.cohorts.summary import FEW, Count
+from trainers.cohorts.summary import ASSUMED_TPR, FEW, Count
 from trainers.errors import InputError
+from trainers.metrics.power import detectable_tpr_gap
 from trainers.metrics.truth import Truth
 from trainers.sheets.spelling import quoted
 
@@ -16,6 +17,19 @@ def count_rows(truth: Truth, splits: NDArray[np.int8]) -> tuple[Count, ...]:
     for index, attribute in enumerate(truth.attributes):
         counts += _count(truth, splits, attribute.name, attribute.groups, truth.groups[:, index])
     return tuple(counts)
+
+
+def detectable_gaps(truth: Truth, splits: NDArray[np.int8]) -> dict[str, dict[str, float | None]]:
+    """Each test patient counts once in a group, however many positive rows they have there."""
+    gaps: dict[str, dict[str, float | None]] = {label: {} for label in truth.label_names}
+    for position, label in enumerate(truth.label_names):
+        rows = np.flatnonzero((splits == SPLITS.index("test")) & (truth.labels[:, position] == 1))
+        for index, attribute in enumerate(truth.attributes):
+            size = len(attribute.groups) + 1
+            pairs = np.unique(truth.patients[rows] * size + truth.groups[rows, index] + 1)
+            patients = np.bincount(pairs % size, minlength=size)[1:].tolist()
+            gaps[label][attribute.name] = detectable_tpr_gap(patients, ASSUMED_TPR)
+    return gaps
 
 
 def check_trainable(counts: tuple[Count, ...], source: str, external: bool = False) -> list[str]:

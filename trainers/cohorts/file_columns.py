@@ -64,6 +64,20 @@ def add_file_columns(
         selection.table = selection.table.adding(column)
 
 
+def check_not_in_headers(selection: Selection, spec: DatasetFile, columns: Sequence[str]) -> None:
+    """Say how to name a column that the table lacks, if DICOM images would have it."""
+    absent = [name for name in columns if name not in selection.table]
+    if absent and not spec.format and (spec.image or "").lower().endswith((".dcm", ".dicom")):
+        from pydicom.datadict import keyword_dict
+
+        for name in absent:
+            for keyword in find_columns(name, list(keyword_dict)):
+                raise InputError(
+                    f"{selection.table.path} has no column {quoted(name)}. To read it from the "
+                    f'images\' headers, write "dicom:{keyword}".'
+                )
+
+
 def files_table(spec: DatasetFile, root: Path) -> SourceTable:
     """A row for each file that `image` matches, for a cohort that has no table."""
     paths = Finder(root).files((spec.image or "").replace("*", ANY))

@@ -84,8 +84,26 @@ def parse_attribute(
             f" {listed(taken, 6)} was taken to mean unknown. To make it a group, add "
             f'keep = ["{taken[0]}"] to the attribute, or use --keep in an audit.'
         )
+    if is_age and left and all(re.match(r"(19|20)[0-9]{2}", value) for value in keys):
+        notes[0] += ' For dates of birth, write { born = "COLUMN", at = "COLUMN", bins = [60] }.'
+    if is_age and bins is not None:
+        notes += _zero_ages(name, column, codes)
     found = _without_empty(name, names, column.spread(codes, np.int64), notes)
     return replace(found, unknown_codes=taken)
+
+
+def _zero_ages(name: str, column: TextColumn, codes: list[int]) -> list[str]:
+    """Anonymisers write 000Y for an age that they removed."""
+    zeros = children = 0
+    for value, code, rows in zip(column.values, codes, column.counts().tolist(), strict=True):
+        if code >= 0 and _NUMBER.fullmatch(age := value_key(in_years(value))):
+            zeros += rows * (float(age) == 0)
+            children += rows * (0 < float(age) < 12)
+    note = (
+        f"Attribute {quoted(name)}: {counted(zeros, 'row')} with an age of 0, and hardly any other "
+        "child. If 0 means unknown, add range = [1, 120] to the attribute."
+    )
+    return [note] * (zeros > 2 * children)
 
 
 def _unknown_codes(keys: set[str], is_age: bool) -> set[str]:

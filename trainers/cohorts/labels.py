@@ -28,6 +28,8 @@ class Labels:
     values: NDArray[np.float32]
     """(rows,): 0, 1, or NaN where missing."""
     warnings: tuple[str, ...]
+    corrected: bool = False
+    """Whether a list, or a phrase for no answer, gave a row another label than its bare text."""
 
 
 def parse_labels(
@@ -107,7 +109,19 @@ def parse_labels(
         for kind, rows in unstated.items()
         if rows
     )
-    return Labels(column.spread(outcomes, np.float32), (*notes, *warnings))
+    plain = _cells(column, separator, ())
+    corrected = (
+        positive is not None
+        and any(yes & bare for bare in plain)
+        and any(
+            not yes & bare
+            if kind == "positive"
+            else outcome != 0 and not bare <= MISSING and not no
+            for kind, outcome, bare in zip(kinds, outcomes, plain, strict=True)
+            if kind in ("positive", "blank")
+        )
+    )
+    return Labels(column.spread(outcomes, np.float32), (*notes, *warnings), corrected)
 
 
 def _hidden_positives(

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trainers.cohorts.assembly import TEST, assign_splits, parse_label_columns, parse_truth
-from trainers.cohorts.census import check_trainable, count_rows
+from trainers.cohorts.census import check_trainable, count_rows, detectable_gaps
 from trainers.cohorts.cohort import Cohort
 from trainers.cohorts.dataset_file import DatasetFile
 from trainers.cohorts.formats.format import Format, Paper
@@ -114,7 +114,7 @@ def load_cohort(
         features=features,
         feature_names=feature_names,
         defaults=defaults,
-        summary=_summarise(spec, known, selection, truth, counts, fingerprint),
+        summary=_summarise(spec, known, selection, truth, splits, counts, fingerprint),
         sources=tuple(dict.fromkeys((*_named_files(path, spec), *map(str, selection.files)))),
     )
 
@@ -168,6 +168,7 @@ def _summarise(
     known: Format | None,
     selection: Selection,
     truth: Truth,
+    splits: NDArray[np.int8],
     counts: tuple[Count, ...],
     fingerprint: str,
 ) -> CohortSummary:
@@ -179,8 +180,8 @@ def _summarise(
     corrections = selection.corrections + ["the totals row"] * selection.table.had_totals
     if corrections:
         selection.warnings.append(
-            f"The first release of wgeo read this cohort otherwise ({'; '.join(corrections)}), so "
-            "any runs that it made are not reused."
+            f"The first release of wgeo misread {'; '.join(corrections)}. If it trained on this "
+            "cohort, those runs are not reused, and the same command makes new ones."
         )
     summary = CohortSummary(
         name=spec.name,
@@ -199,6 +200,7 @@ def _summarise(
         evaluation_only=tuple(a.name for a in truth.attributes if not a.trains),
         filters=tuple(selection.filters),
         counts=counts,
+        detectable_tpr_gap=detectable_gaps(truth, splits),
         warnings=tuple(dict.fromkeys((*selection.table.warnings, *selection.warnings))),
     )
     if known and known.paper:

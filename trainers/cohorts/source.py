@@ -7,7 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from trainers.cohorts.dataset_file import DatasetFile, parse_dataset_file, read_keys
-from trainers.cohorts.file_columns import add_file_columns, files_table
+from trainers.cohorts.file_columns import add_file_columns, check_not_in_headers, files_table
 from trainers.cohorts.formats.format import FILE_COLUMN, Format, Source
 from trainers.cohorts.formats.known import FORMATS
 from trainers.cohorts.image_paths import image_template, resolve_path, template_columns
@@ -55,6 +55,8 @@ def open_dataset(
     for join in spec.join:
         selection.join_file(resolve_path(root, join.table), join, source.columns, numbers)
     add_file_columns(selection, spec, root, source.columns, progress)
+    if targets:
+        check_not_in_headers(selection, spec, source.columns)
     if known and (absent := [name for name in known.optional if name not in selection.table]):
         spec = parse_dataset_file(path, given, _without(known.defaults, absent))
     if len(spec.tables) > 1 and "split" not in given and not spec.split:

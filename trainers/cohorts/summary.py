@@ -4,6 +4,8 @@ from msgspec import Struct
 
 FEW = 10
 """Below this many positives or negatives, a group's rate is mostly noise."""
+ASSUMED_TPR = 0.8
+"""Before any training, the TPR around which a gap is judged detectable."""
 
 
 class Filter(Struct, frozen=True):
@@ -59,5 +61,7 @@ class CohortSummary(Struct, frozen=True, kw_only=True):
     evaluation_only: tuple[str, ...] = ()
     filters: tuple[Filter, ...] = ()
     counts: tuple[Count, ...] = ()
+    detectable_tpr_gap: dict[str, dict[str, float | None]] = {}
+    """By label and attribute, from the test split's positive patients, at ASSUMED_TPR."""
     paper: tuple[PaperCount, ...] = ()
     warnings: tuple[str, ...] = ()

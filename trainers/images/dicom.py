@@ -1,5 +1,6 @@
 """A DICOM file's picture, as a viewer would show it."""
 
+import warnings
 from typing import IO, Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from pydicom.uid import ImplicitVRLittleEndian, JPEG2000TransferSyntaxes, JPEGEx
 from trainers.images.limits import BadImage, check_pixel_count
 
 Limits = tuple[float, float]
+
+# About files that break the standard. Set once, since `catch_warnings` is unsafe in threads.
+warnings.filterwarnings("ignore", module="pydicom")
 
 
 def read_dicom(file: IO[bytes], limits: Limits | None) -> tuple[NDArray[Any], Limits | None]:

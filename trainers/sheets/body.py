@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from trainers.errors import InputError
 from trainers.sheets.header import totals_rows
+from trainers.sheets.limits import MAX_COLUMNS
 from trainers.sheets.records import Records
 from trainers.sheets.spelling import name_key, quoted, tidy
 from trainers.text import counted
@@ -100,7 +101,8 @@ class Body:
             del row[self.width :]
             return bool("".join(row).strip())
         if len(row) < self.width:
-            self.short.append(number)
+            if self.room < MAX_COLUMNS:  # a workbook does not store a row's last, empty cells
+                self.short.append(number)
             row += [""] * (self.width - len(row))
         return True
 

@@ -76,7 +76,9 @@ def says_unknown(key: str) -> bool:
     """Whether a value key says only that there is no answer: `Asian, unspecified` says more."""
     rest, signs = _NO_ANSWER_WORDS.subn("", key.replace("_", " "))
     return key in MISSING or (
-        signs > 0 and all(map(_ABOUT_AN_ANSWER.fullmatch, re.findall(r"\w+", rest)))
+        signs > 0
+        and key != "not"
+        and all(map(_ABOUT_AN_ANSWER.fullmatch, re.findall(r"\w+", rest)))
     )
 
 

@@ -40,12 +40,15 @@ def check(
     from studies.exports.cohort_export import export_cohort
     from studies.exports.export import format_of, write_file
     from studies.exports.tables.cohort import cohort_tables
+    from studies.store.outputs import check_output
     from trainers.cohorts.load import load_cohort
 
     if as_json and format not in (None, "json"):
         raise InputError(f"--json and --format {format} disagree. Give one of them.")
     if decode and no_images:
         raise InputError("--decode and --no-images disagree. Give one of them.")
+    if output:
+        check_output(output, datasets=[dataset])
     chosen = "json" if as_json else format or (format_of(output) if output else "terminal")
     with checking_bar() as progress:
         summary = load_cohort(
@@ -69,16 +72,24 @@ def check(
 def init(
     path: Annotated[Path, typer.Argument(help="A table, or the folder of a downloaded cohort.")],
     output: OutputFlag = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace an existing file.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace an existing dataset file.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Draft a commented dataset file from a table or a downloaded cohort."""
     from studies.exports.export import write_file
-    from trainers.cohorts.drafting.draft import draft_dataset_file
+    from studies.store.outputs import check_output
+    from trainers.cohorts.drafting.draft import draft_dataset_file, is_dataset_file
 
+    if output:
+        check_output(output, inputs=[path], redraft=True)
     if output and output.is_file():
-        if path.exists() and output.samefile(path):
-            raise InputError(f"{output} is the table itself. Try -o dataset.toml.")
+        if not is_dataset_file(output):
+            raise InputError(
+                f"{output} is no dataset file, and may be one of the cohort's own, so it is not "
+                "written. Try -o dataset.toml."
+            )
         if not force:
             raise InputError(f"{output} exists. Name another file, or add --force to replace it.")
     draft = draft_dataset_file(path, output.parent if output else None)

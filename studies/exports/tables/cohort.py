@@ -3,14 +3,15 @@
 from itertools import groupby
 
 from studies.exports.tables.table import UNDEFINED, Cell, Column, Section, Table, count
-from trainers.cohorts.summary import FEW, CohortSummary, Count
+from trainers.cohorts.summary import ASSUMED_TPR, FEW, CohortSummary, Count
+from trainers.metrics.power import DETECTABLE_MEANING
 from trainers.metrics.reading import SYNTHETIC
 from trainers.text import counted
 
 
 def cohort_tables(summary: CohortSummary) -> list[Table]:
-    """The counts, then the filters and the paper's counts if there are any. No warnings."""
-    tables = (counts_table(summary), _filters_table(summary), _paper_table(summary))
+    """The counts, the detectable gaps, and any filters and counts of the paper. No warnings."""
+    tables = (make(summary) for make in (counts_table, _gaps_table, _filters_table, _paper_table))
     return [table for table in tables if table.rows]
 
 
@@ -68,6 +69,23 @@ def _ungrouped(summary: CohortSummary, attribute: str) -> list[Cell | str]:
     ]
     blank = [""] * len(summary.positives)
     return [Cell("(in no group)", tone="dim"), *map(count, (*sizes, sum(sizes))), *blank]
+
+
+def _gaps_table(summary: CohortSummary) -> Table:
+    gaps = summary.detectable_tpr_gap
+    rows: list[list[Cell | str]] = [
+        [attribute, *(_gap(own[attribute]) for own in gaps.values())]
+        for attribute in (summary.groups if gaps else ())
+    ]
+    notes = [f"{DETECTABLE_MEANING} This assumes a TPR of {ASSUMED_TPR}."]
+    if any(None in own.values() for own in gaps.values()):
+        notes.append(f"{UNDEFINED} marks too few positive patients to compare two groups.")
+    columns = (Column("Attribute", align="left"), *map(Column, gaps))
+    return Table("Detectable TPR gap in test", columns, (Section.of("", rows),), tuple(notes))
+
+
+def _gap(gap: float | None) -> Cell:
+    return Cell(UNDEFINED if gap is None else f"{gap:.2f}", data=(gap,))
 
 
 def _filters_table(summary: CohortSummary) -> Table:

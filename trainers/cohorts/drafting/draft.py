@@ -6,6 +6,7 @@ from textwrap import wrap
 
 from msgspec import Struct
 
+from trainers.cohorts.dataset_file import read_keys
 from trainers.cohorts.drafting.clues import Entry, Guesses, frequencies
 from trainers.cohorts.drafting.contents import array_shapes
 from trainers.cohorts.drafting.guesses import guess
@@ -46,6 +47,19 @@ def draft_dataset_file(path: Path, folder: Path | None = None) -> DraftedFile:
     guesses, root, columns, warnings = guess(path)
     lines = _guessed_lines(guesses, columns, root.name or path.stem, place(root))
     return DraftedFile(_text(lines), None, (*warnings, *_doubts(guesses)))
+
+
+def is_dataset_file(path: Path) -> bool:
+    """Whether a draft may replace it: by its name unless that is an alias, or else by its keys."""
+    status = path.stat()
+    if not status.st_size or (path.resolve().suffix.lower() == ".toml" and status.st_nlink == 1):
+        return True
+    try:
+        return status.st_size < 1 << 20 and bool(
+            read_keys(path).keys() & {"table", "format", "image"}
+        )
+    except InputError:
+        return False
 
 
 def _recognises(known: Format, path: Path) -> bool:

@@ -57,7 +57,7 @@ def guess_labels(columns: Sequence[TextColumn], guesses: Guesses) -> None:
         common = [column for column in named or flags if positives[column.name] >= least]
         chosen = {column.name.removeprefix("npz:"): _flag(column) for column in common}
     taken = {str(entry["column"]) for entry in chosen.values()}
-    spare = [*diagnoses.values(), *({column.name: _flag(column)} for column in binary)]
+    spare = [*diagnoses.values(), *({c.name: _flag(c)} for c in binary if c in possible)]
     guesses.labels |= chosen
     guesses.spare_labels |= {
         name: entry

@@ -17,7 +17,7 @@ from trainers.cohorts.image_paths import absolute_paths, fill, image_names
 from trainers.errors import InputError
 from trainers.images.stacks import file_of
 from trainers.sheets.columns import SourceTable, TextColumn
-from trainers.sheets.spelling import listed, quoted
+from trainers.sheets.spelling import quoted
 
 SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".jp2", ".pgm")
 SUFFIXES += (".ppm", ".dcm", ".dicom", ".npy", ".npz")
@@ -93,18 +93,29 @@ def guess_image(table: SourceTable, root: Path, files: list[str], guesses: Guess
         _guess_without_files(table, columns, guesses)
         return []
 
-    def merit(template: str) -> tuple[bool, float, int, int]:
-        share, column, _ = tried[template]
+    def merit(template: str) -> tuple[int, ...]:
+        share, column, found = tried[template]
         extras = template.count("*") + template.count(":") + template.count("{")
         wanted = not _NOT_THE_SCAN.search(template.replace("{table}", ""))
-        return wanted, round(share * len(column.values)), names_files(column), -extras
+        return (
+            wanted,
+            round(share * len(column.values)),
+            len(set(found)),
+            names_files(column),
+            -extras,
+        )
 
     best, *rest = sorted(tried, key=merit, reverse=True)
     share, column, found = tried[best]
     guesses.keys["image"] = best
     same = set(found)
-    if others := [template for template in rest if same.isdisjoint(tried[template][2])]:
-        guesses.doubts["image"] = f"Other files match {listed(others, 3)}."
+    others = []
+    for template in rest:
+        if same.isdisjoint(tried[template][2]) and not _NOT_THE_SCAN.search(template):
+            others.append(template)
+            same.update(tried[template][2])
+    if others:
+        guesses.doubts["image"] = f"Other files match {' and '.join(others[:3])}."
     if share < 1:
         guesses.keys["skip_missing_images"] = True
         guesses.doubts["skip_missing_images"] = (
