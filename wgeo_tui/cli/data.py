@@ -59,6 +59,8 @@ def check(
     if output:
         write_file(output, export_cohort(summary, chosen))
         say(f"Wrote {output}.")
+    elif chosen == "json":
+        print_json(summary)
     elif chosen == "terminal":
         print_tables(cohort_tables(summary))
     else:
