@@ -24,18 +24,25 @@ from wgeo_tui.cli import (
 from wgeo_tui.cli.flags import FlagCommand
 from wgeo_tui.cli.output import say
 
-_ORDER = """
-    demo tui data prepare train benchmark ablate tune repair
-    status runs show errors export evaluate predict audit
-    logs wait stop resume delete doctor clean share cache
-"""
-"""As a user meets them."""
+_SECTIONS = {
+    "Start": "demo tui data prepare",
+    "Train": "train benchmark ablate tune repair",
+    "Read the results": "status runs show errors export evaluate predict audit",
+    "Manage": "logs wait stop resume delete doctor clean share cache",
+}
+"""The commands, as a user meets them."""
 
 
 class _Commands(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
-        known = [name for name in _ORDER.split() if name in self.commands]
-        return list(dict.fromkeys((*known, *self.commands)))
+        return list(dict.fromkeys((*" ".join(_SECTIONS.values()).split(), *self.commands)))
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, names in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(f"{n:9}", self.commands[n].get_short_help_str(200)) for n in names.split()]
+                )
 
 
 app = typer.Typer(

@@ -76,7 +76,10 @@ def resume(
     as_json: JsonFlag = False,
     **given: object,
 ) -> None:
-    """Take up whatever was stopped or failed, from its last checkpoint."""
+    """Take up whatever was stopped or failed, from its last checkpoint.
+
+    Only the settings that you name change. The rest stay as they were, whatever their defaults.
+    """
     from studies.queue import control
     from wgeo_tui.cli import results, waiting
 

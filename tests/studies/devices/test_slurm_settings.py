@@ -103,6 +103,16 @@ def test_resuming_changes_only_what_is_named(slurm_settings, idle):
     assert place({"on": "local", "device": "cpu"}, old).slurm is None
 
 
+def test_resuming_says_which_jobs_it_cannot_change(slurm_settings, idle, monkeypatch):
+    store, ask = idle
+    study, said = ask("benchmark", name="b", methods="wgeo", seeds=2, on="slurm", jobs=1).study, []
+    monkeypatch.setattr(SlurmLauncher, "_sbatch", lambda *_: "7")
+    SlurmLauncher(store).step()
+    runs = control.resume(store, [study], {"memory": "64G"}, warn=said.append)
+    assert [run.order.placement.slurm.memory for run in runs] == ["", "64G"]
+    assert "do not reach 1 run" in said[0]
+
+
 def test_a_released_placement_still_decodes_and_resumes(slurm_settings):
     stored = (
         '{"host": "h", "cores": 4, "devices": ["cuda"], "runs_per_gpu": 1, "cache": null, "slurm": '

@@ -1,15 +1,18 @@
 """The commands, in real processes, on a real store."""
 
 import json
+import re
 import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 from tests.lab import until, write_cohort
-from tests.studies.processes.gate import HELD_AT, close_gate
+from tests.studies.processes.gate import GATED, HELD_AT, close_gate
 
 
 def test_one_run_from_train_to_delete(lab):
@@ -179,5 +182,37 @@ def test_runs_and_status_fit_the_screen(lab, released_store):
     assert f"{len(runs)}/{len(runs)} done" in shown
 
 
+def test_help_lists_every_command_with_its_whole_summary(lab):
+    from wgeo_tui.cli.main import app
+
+    lab.env["COLUMNS"] = "80"
+    listed = lab.wgeo("--help").stdout.partition("Start:")[2]
+    shown = {name for name, each in get_command(app).commands.items() if not each.hidden}
+    assert set(re.findall(r"^  (\w+)", listed, re.MULTILINE)) == shown
+    assert "..." not in listed
+
+
 def test_tui_opens_the_app(lab):
     assert "The app needs a terminal" in lab.wgeo("tui", status=2).stderr
+
+
+@pytest.mark.slow
+def test_resume_runs_someone_elses_code_only_once_it_is_trusted(lab):
+    close_gate(lab)
+    source = Path(shutil.copy(Path(__file__).parents[3] / "examples/focal.py", lab.folder))
+    run_id = lab.detach("--method", "focal.py:Focal", *GATED)
+    lab.worker(run_id, HELD_AT)
+    lab.wgeo("stop", run_id)
+    lab.kill_everything()
+    source.unlink()
+    lab.env["XDG_CONFIG_HOME"] = str(lab.folder / "colleague")
+    (copy,) = lab.store.path.glob("code/*.py")
+    refusal = lab.wgeo("resume", "--all", status=2).stderr
+    assert str(copy) in refusal
+    assert "--trust-code" in refusal
+    original = copy.read_bytes()
+    copy.write_bytes(original + b"# changed")
+    assert "has been changed" in lab.wgeo("resume", run_id, "--trust-code", status=1).stderr
+    assert lab.store.run(run_id).status == "stopped"
+    copy.write_bytes(original)
+    assert lab.json("resume", run_id, "--trust-code")["status"] == "done"
