@@ -55,7 +55,7 @@ def load_backbone(
             if value.shape != shape:
                 problems.append(f"'{name}' is {list(value.shape)}, not {list(shape)}")
             elif value.is_meta or value.is_quantized or value.is_sparse or value.isnan().any():
-                problems.append(f"'{name}' does not hold plain numbers")
+                problems.append(f"'{name}' holds NaN, or is not a plain tensor")
             wanted[name] = value
         elif plain.startswith(unused):
             continue

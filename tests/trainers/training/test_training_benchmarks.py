@@ -10,6 +10,9 @@ import pytest
     [
         ("plain", "test AUC"),
         ("training", "against the limit"),
+        ("reading", "cold, scoring"),
+        ("averaging", "--average adds"),
+        ("rivals", "(default)"),
         ("memory", "the memory"),
         ("precision", "change over"),
     ],
