@@ -66,6 +66,8 @@ class Arm(Struct, frozen=True):
     """The same runs at the matched operating point. Their reports have no tests or intervals."""
     noise: Mapping[str, list[list[float]]] = {}
     """Of `at_matched`, by label and group: the errors of its changes in TPR and FPR."""
+    auc_noise: Mapping[str, list[float]] = {}
+    """Likewise, of each group's change in AUC."""
     held_out: bool = False
     """A repair's validation figures come from fits that had not seen the rows."""
 

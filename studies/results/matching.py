@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from studies.results.arms import BASELINE, Arm
 from studies.results.scores import NoScores, Scored
-from trainers.metrics.change import paired_errors
 from trainers.metrics.evaluate import evaluate, false_positive_rates, matched_thresholds
+from trainers.metrics.gaps import Floats
+from trainers.metrics.paired import group_placements, paired_errors
 
 ScoresOf = Callable[[str], tuple[Scored, Scored]]
 """From a run's id: the scores that its thresholds are fitted on, and those they are judged on."""
@@ -22,6 +23,7 @@ def with_matched(arms: Sequence[Arm], scores_of: ScoresOf) -> list[Arm]:
         return list(arms)
     fprs: dict[int, tuple[float, ...]] = {}
     answers: dict[int, NDArray[np.bool_]] = {}
+    placed: dict[int, Floats] = {}
     for seed, run in baseline.finished.items():
         try:
             validation, judged = scores_of(run.run)
@@ -31,6 +33,7 @@ def with_matched(arms: Sequence[Arm], scores_of: ScoresOf) -> list[Arm]:
             validation.logits, validation.truth, run.report.thresholds
         )
         answers[seed] = judged.logits >= np.array(run.report.thresholds)
+        placed[seed] = group_placements(judged.logits, judged.truth)
 
     def matched(arm: Arm, seeds: list[int]) -> Arm | None:
         if not seeds or not fprs.keys() >= set(seeds):
@@ -38,6 +41,7 @@ def with_matched(arms: Sequence[Arm], scores_of: ScoresOf) -> list[Arm]:
         if arm is baseline:
             return arm
         finished, moved = {}, np.zeros(answers[seeds[0]].shape)
+        reordered = np.zeros(placed[seeds[0]].shape)
         for seed in seeds:
             try:
                 validation, judged = scores_of(arm.finished[seed].run)
@@ -47,8 +51,12 @@ def with_matched(arms: Sequence[Arm], scores_of: ScoresOf) -> list[Arm]:
             report = evaluate(judged.logits, judged.truth, thresholds, resamples=0)
             finished[seed] = replace(arm.finished[seed], report=report)
             moved += (judged.logits >= np.array(thresholds)) * 1.0 - answers[seed]
-        errors = paired_errors(moved / len(seeds), judged.truth).tolist()
-        noise = dict(zip(judged.truth.label_names, errors, strict=True))
-        return replace(arm, finished=finished, noise=noise)
+            reordered += group_placements(judged.logits, judged.truth) - placed[seed]
+        errors = paired_errors(moved / len(seeds), reordered / len(seeds), judged.truth)
+        noise, auc_noise = (
+            dict(zip(judged.truth.label_names, part.tolist(), strict=True))
+            for part in (errors[..., :2], errors[..., 2])
+        )
+        return replace(arm, finished=finished, noise=noise, auc_noise=auc_noise)
 
     return [replace(arm, at_matched=matched(arm, arm.shared_seeds(baseline))) for arm in arms]

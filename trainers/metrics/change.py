@@ -77,27 +77,6 @@ def _rates_at(scores: NDArray[Any], decisions: Decisions, thresholds: Floats) ->
     return rates
 
 
-def paired_errors(moved: Floats, truth: Truth) -> Floats:
-    """(labels, groups, 2): the standard error over patients of each change in TPR and in FPR.
-
-    `moved` is (rows, labels): how much more often one model says yes than the other.
-    """
-    patient = np.unique(truth.patients, return_inverse=True)[1]
-    members = [
-        codes == code
-        for attribute, codes in zip(truth.attributes, truth.groups.T, strict=True)
-        for code in range(len(attribute.groups))
-    ]
-    errors = np.zeros((len(truth.label_names), len(members), 2))
-    for label, group, rate in np.ndindex(errors.shape):
-        rows = np.flatnonzero(members[group] & (truth.labels[:, label] == 1 - rate))
-        if len(rows):
-            own = moved[rows, label]
-            by_patient = np.bincount(patient[rows], own - own.mean())
-            errors[label, group, rate] = np.linalg.norm(by_patient) / len(rows)
-    return errors
-
-
 def change_interval(
     differences: Sequence[float],
     resampled: Sequence[Floats],

@@ -26,6 +26,9 @@ MEASURABLE_MEANING = (
     f"Measurable: EOdds without the rates that rest on under {FEWEST_PATIENTS} patients."
 )
 
+HINT = 0.2
+"""A gap with a higher p-value gets no mark, not even one with `?`."""
+
 Extreme = Literal["lowest", "highest"]
 
 
@@ -39,6 +42,8 @@ class Standing(Struct, frozen=True):
     under_is_clear: bool = False
     """It is under-diagnosed, by the test of the TPRs alone."""
     over_is_clear: bool = False
+    unmarked: tuple[Rate, ...] = ()
+    """The rates whose gap gives no hint of being real."""
 
     @property
     def beyond_chance(self) -> bool:
@@ -56,14 +61,13 @@ class Standing(Struct, frozen=True):
 
     @property
     def mark(self) -> str:
-        """`▼ under`, `▲ over`, `▼▲ both` or nothing; with `?` if the gap could be chance.
+        """`▼ under`, `▲ over`, `▼▲ both` or nothing; with `?` if there is only a hint.
 
         A group at both ends, with evidence for one, is marked for that one alone.
         """
         clear = self.beyond_chance
-        under, over = (
-            (self.under_is_clear, self.over_is_clear) if clear else (self.under, self.over)
-        )
+        under = self.under_is_clear if clear else self.under and "tpr" not in self.unmarked
+        over = self.over_is_clear if clear else self.over and "fpr" not in self.unmarked
         word = "▼▲ both" if under and over else "▼ under" if under else "▲ over" if over else ""
         return word + "?" * bool(word and not clear)
 
@@ -107,10 +111,18 @@ def standings(label: LabelReport) -> tuple[Standing, ...]:
         lowest, highest = (worst, best) if rate == "tpr" else (best, worst)
         return "lowest" if group in lowest else "highest" if group in highest else None
 
-    return tuple(
-        Standing(g, extreme(g, "tpr"), extreme(g, "fpr"), g.underdiagnosed, g.overdiagnosed)
-        for g in label.groups
-    )
+    def standing(group: GroupReport) -> Standing:
+        tests = label.rate_p.get(group.attribute, {})
+        return Standing(
+            group,
+            extreme(group, "tpr"),
+            extreme(group, "fpr"),
+            group.underdiagnosed,
+            group.overdiagnosed,
+            tuple(rate for rate, p in tests.items() if p is not None and p >= HINT),
+        )
+
+    return tuple(map(standing, label.groups))
 
 
 def clear_gaps(report: Report) -> list[Gap]:
@@ -189,7 +201,9 @@ def _blind_spot(figures: Figures, key: str) -> str:
     if not sizes:
         return ": there are too few cases to rule out any TPR gap"
     sizes += [f"any size by {own}" for own, gap in found.items() if gap is None]
-    return f": a TPR gap could go unseen up to {', '.join(sizes)}"
+    several = isinstance(figures, Report) and len(figures.labels) > 1
+    where = "even in the best measured label, " * several
+    return f": {where}a TPR gap could go unseen up to {', '.join(sizes)}"
 
 
 def _errors(group: GroupReport, rate: Rate) -> float:

@@ -30,8 +30,8 @@ def test_a_case_worked_by_hand():
     assert report.eodds == {"site": 0.5, "joint": 0.5}
     assert report.eom["joint"] == pytest.approx((1 / 2 + 2 / 3) / 2)
     a, b = standings(report.labels["y0"])
-    assert (a.tpr, a.fpr, a.mark) == ("lowest", "lowest", "▼ under?")
-    assert (b.tpr, b.fpr, b.mark) == ("highest", "highest", "▲ over?")
+    assert (a.tpr, a.fpr, a.mark) == ("lowest", "lowest", "")
+    assert (b.tpr, b.fpr, b.mark) == ("highest", "highest", "")
 
 
 def test_a_group_without_positives_is_left_out_of_the_tpr_ratio():
