@@ -119,7 +119,10 @@ def audit(request: AuditRequest) -> Audit:
         if label.auc is not None and label.auc < 0.5
     ]
     report = replace(report, warnings=(*warnings, *report.warnings))
-    return Audit(request, report, notes, predictions, scale, tuple(selection.filters), repaired)
+    filters = list(selection.filters)
+    if training := int(selection.kept.sum()) - len(predictions.truth):
+        filters.append(Filter("the split is train", training))
+    return Audit(request, report, notes, predictions, scale, tuple(filters), repaired)
 
 
 def _fitted(

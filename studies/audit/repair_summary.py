@@ -67,11 +67,13 @@ def _gain(before: Report, repair: "Repair") -> Iterator[str]:
         f"{decimal(new)}, and AUC from {decimal(before.auc)} to {decimal(after.auc)}."
     )
     if repair.interval:
-        judges = "confirms" if repair.confirmed else "does not confirm"
+        judges = f"test {'confirms' if repair.confirmed else 'does not confirm'} that they help"
+        if repair.interval[0] > 0:
+            judges = "on test they widen the gap: do not use them"
         low, high = (decimal(bound, signed=True) for bound in repair.interval)
         yield (
             f"At the unrepaired model's FPR it is {decimal(matched)} (a change of {low} to "
-            f"{high}), so test {judges} that they help."
+            f"{high}), so {judges}."
         )
 
 

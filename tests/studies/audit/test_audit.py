@@ -140,6 +140,15 @@ def test_a_report_is_written_in_the_format_of_its_suffix(frame, run, tmp_path, n
     assert "Wrote" in result.stderr
 
 
+def test_the_page_accounts_for_every_row_and_names_no_excluded_patient(frame, run, tmp_path):
+    named = frame.assign(id="secret" + frame.id.astype(str))
+    where = "--where id!=secret1 --where id!=secret_typo --missing id=secret2"
+    run(named, f"{USUAL} --split split {where} --resamples 100 -o {tmp_path}/r.html")
+    text = (tmp_path / "r.html").read_text()
+    assert f"the {len(frame):,} rows read" in text
+    assert "secret" not in text
+
+
 def test_no_output_replaces_an_input(frame, run, tmp_path):
     (people := tmp_path / "people.csv").write_text("id,site\n1,a\n")
     (tmp_path / "link.html").symlink_to(tmp_path / "t.csv")

@@ -97,3 +97,9 @@ def test_blank_scores_saturated_ones_and_a_group_seen_only_in_training(report, t
     assert found["repaired"]["eodds"]["age"] < found["eodds"]["age"] / 2
     assert found["repaired"]["labels"]["ill"]["offsets"]["sex"].keys() == {"F", "M"}
     assert pd.read_csv(tmp_path / "new.csv").repaired_p.isna().equals(frame.p.isna())
+
+
+def test_a_repair_that_widens_the_gap_on_test_is_advised_against(run):
+    frame = predictions(0.5)
+    frame.loc[frame.split == "test", "p"] = predictions(0).p
+    assert "widen the gap: do not use them" in " ".join(run(frame, REPAIR).stdout.split())
