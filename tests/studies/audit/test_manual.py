@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +25,7 @@ def test_the_examples_work_and_the_repairs_keys_are_listed(tmp_path, monkeypatch
 
     examples = re.findall(r"```sh\nwgeo audit (\S+) (.*?)```", PAGE.replace("\\\n", ""), re.DOTALL)
     plain, joined, repaired = (
-        json.loads(invoke(table, f"{flags} --json").stdout)
-        for table, flags in examples
+        json.loads(invoke(table, f"{flags} --json").stdout) for table, flags in examples
     )
     assert plain["rows"] == 500
     assert "under-diagnoses" in Path("report.html").read_text("utf-8")
