@@ -1,8 +1,9 @@
 """Every way to a fairer model, on four cohorts and four splits, at the baseline's FPR.
 
 python -m benchmarks.fairer [--quick] [--keep DIR] [--validation] [--only METHOD ...]
+                            [--cohorts NAME ...]
 
-It takes about half an hour on one core, and with --keep it resumes. Defaults are settled with
+It takes about an hour on one core, and with --keep it resumes. Defaults are settled with
 --validation, which reads no test score. It needs WGEO_TEST_DATA, fairlearn and oxonfair.
 """
 
@@ -12,6 +13,7 @@ import tempfile
 import time
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -51,6 +53,10 @@ class Figures(NamedTuple):
     auc: float
     tpr: float
     fpr: float
+    best_tpr: float
+    """Of the group whose TPR the baseline made highest, in the training and validation rows."""
+    best_fpr: float
+    """Likewise, of the group whose FPR it made lowest."""
     calibration: float
     """The error of the worst-calibrated group."""
     seconds: float
@@ -102,6 +108,20 @@ class Draw:
         rows = self.cohort.rows(split)
         return scores[rows], self.cohort.truth.take(rows)
 
+    @cached_property
+    def best_served(self) -> list[dict[str, int]]:
+        """For each label and rate, the group's place in a report."""
+        scores, seen = self.scores("baseline")[0], np.flatnonzero(self.cohort.splits < 2)
+        points = fit_thresholds(*self.of(scores, "validation"))
+        report = evaluate(scores[seen], self.cohort.truth.take(seen), points, resamples=0)
+        return [
+            {
+                rate: best((getattr(g, rate), at) for at, g in enumerate(label.groups))[1]
+                for rate, best in (("tpr", max), ("fpr", min))
+            }
+            for label in report.labels.values()
+        ]
+
     def figures(self, method: str, split: Split) -> Figures:
         baseline = self.of(self.scores("baseline")[0], "validation")
         fprs = false_positive_rates(*baseline, fit_thresholds(*baseline))
@@ -114,11 +134,14 @@ class Draw:
             *self.of(scores, split), [0.5] * len(fprs) if decided else points, resamples=0
         )
         labels = report.labels.values()
+        served = list(zip(labels, self.best_served, strict=True))
         return Figures(
             report.eodds[JOINT] or 0.0,
             np.nan if decided else report.auc or 0.0,
             fmean(label.tpr or 0.0 for label in labels),
             fmean(label.fpr or 0.0 for label in labels),
+            fmean(label.groups[at["tpr"]].tpr or 0.0 for label, at in served),
+            fmean(label.groups[at["fpr"]].fpr or 0.0 for label, at in served),
             fmean(max(g.calibration_error or 0.0 for g in label.groups) for label in labels)
             if method not in POST_PROCESSORS
             else np.nan,
@@ -157,15 +180,16 @@ def main() -> None:
     parser.add_argument("--keep", type=Path)
     parser.add_argument("--validation", action="store_true")
     parser.add_argument("--only", nargs="+", choices=ROWS, default=ROWS)
+    parser.add_argument("--cohorts", nargs="+", choices=COHORTS, default=COHORTS)
     given = parser.parse_args()
     split: Split = "validation" if given.validation else "test"
     settings: dict[str, object] = {"precision": "float32"} | ({"epochs": 1} if given.quick else {})
     shares = defaultdict(list)
     print(f"On {split}: the baseline's figures, then changes from them (mean ± s.e. over splits).")
-    print(f"{'':22}" + "".join(f"{name:>17}" for name in Figures._fields))
+    print(f"{'':22}" + "".join(f"{name:>18}" for name in Figures._fields))
     with tempfile.TemporaryDirectory() as scratch:
         folder = (given.keep or Path(scratch)).resolve()
-        for name in ("nhanes",) if given.quick else COHORTS:
+        for name in ("nhanes",) if given.quick else given.cohorts:
             numbers = range(1, 3 if given.quick else 5)
             draws = [Draw(redrawn(name, n, folder), n, folder, settings) for n in numbers]
             base = np.array([draw.figures("baseline", split) for draw in draws])
@@ -180,8 +204,9 @@ def main() -> None:
                 )
                 share = found[:, 0].mean() / base[:, 0].mean()
                 shares[row].append(share)
-                line = "".join(f"{cell:>17}" for cell in cells)
-                print(f"{name:12}{method:10}{line}{found[:, -1].mean():17.1f}", flush=True)
+                line = "".join(f"{cell:>18}" for cell in cells)
+                print(f"{name:12}{method:10}{line}{found[:, -1].mean():18.1f}", flush=True)
+    print("Seconds are one run's, of CPU. A 30-trial study takes 30 times those of wgeo.")
     print("Joint EOdds, mean change over cohorts (expected: thresholds −33%, refit −20%):")
     print(", ".join(f"{row} {fmean(own):+.0%}" for row, own in shares.items() if row != "baseline"))
 

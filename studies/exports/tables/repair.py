@@ -71,6 +71,7 @@ def _groups(record: RepairRecord) -> Table:
     rows = [
         [Cell(name), *row]
         for name, before in record.before.labels.items()
+        if before != record.after.labels[name]
         for row in _best_served(before, record.after.labels[name])
     ]
     columns = ("Label", "Group", "Had the", *map(Column, ("TPR", "FPR", "ECE")))
