@@ -106,6 +106,16 @@ class Outcome(Struct, frozen=True):
         chosen = self.recommended
         return at_edge(self.plan, chosen.params) if chosen and chosen.number else {}
 
+    @property
+    def futility(self) -> str | None:
+        """Why more trials would be wasted, if they would."""
+        if self.noise is None:
+            return None
+        return (
+            f"The trials differ by no more than their noise (±{self.noise:.3f}), "
+            "so more are unlikely to help."
+        )
+
     def symbol(self, name: str) -> str:
         return next((o.symbol for o in self.plan.base.info.options if o.name == name), "") or name
 
@@ -116,11 +126,8 @@ class Outcome(Struct, frozen=True):
                 f"Validation has no two groups of {FEWEST_PATIENTS} positive or negative patients, "
                 "so single patients decide this."
             )
-        elif self.noise is not None:
-            yield (
-                f"The trials differ by no more than their noise (±{self.noise:.3f}), "
-                "so more are unlikely to help."
-            )
+        elif self.futility:
+            yield self.futility
         elif self.recommended and self.recommended.number and not confirmed:
             yield "The best of many trials is partly luck; --confirm checks it."
         if edges := self.edges:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -76,8 +77,21 @@ def fit(
             moved[:, label] += of(path, position)
         return moved
 
+    unseen = truth.take(np.flatnonzero(validation))
+
+    @cache
+    def held_out_auc(position: float) -> float | None:
+        found = mean_auc(scores(position, _Path.held_out)[validation], unseen)
+        return None if np.isnan(found) else found
+
     floor = mean_auc(logits, truth) - max_auc_drop
-    position = _furthest(lambda at: mean_auc(scores(at, _Path.judged), truth) >= floor, strengths)
+
+    def affordable(position: float) -> bool:
+        # The fitted rows alone understate the cost, since the parent or the repair has learnt them.
+        cost = (held_out_auc(0) or 0) - (held_out_auc(position) or 0)
+        return cost <= max_auc_drop and mean_auc(scores(position), truth) >= floor
+
+    position = _furthest(affordable, strengths)
     trade_off = TradeOff(logits, truth, thresholds)
 
     def record_at(chosen: float) -> RepairRecord:
@@ -88,7 +102,7 @@ def fit(
             rows=rows,
             notes=tuple(notes),
             path=tuple(
-                trade_off.point(scores(at), strength, chosen=at == chosen)
+                trade_off.point(scores(at), strength, held_out_auc(at), chosen=at == chosen)
                 for at, strength in zip(positions, along, strict=True)
             ),
             before=trade_off.report(logits),
@@ -153,10 +167,6 @@ class _Path:
         for rows, path in self.folds:
             change[rows] = _change(self.basis[rows], path, position)
         return change
-
-    def judged(self, position: float) -> Floats:
-        """For the budget. A fit to validation alone would hide its cost in AUC on those rows."""
-        return self.held_out(position) if len(self.folds) > 1 else self.fitted(position)
 
 
 def _between(path: Floats, position: float) -> Floats:

@@ -19,6 +19,8 @@ class PathPoint(Struct, frozen=True, kw_only=True):
     worst_tpr: float | None
     worst_fpr: float | None
     calibration_error: float
+    held_out_auc: float | None = None
+    """On the validation rows instead, each scored by a fit that had not seen it."""
     chosen: bool = False
 
 

@@ -37,7 +37,9 @@ class TradeOff:
         thresholds = matched_thresholds(logits, self._truth, self._fprs)
         return evaluate(logits, self._truth, thresholds, resamples=0)
 
-    def point(self, logits: Floats, strength: float, *, chosen: bool) -> PathPoint:
+    def point(
+        self, logits: Floats, strength: float, held_out_auc: float | None, *, chosen: bool
+    ) -> PathPoint:
         truth = self._truth
         thresholds = matched_thresholds(logits, truth, self._fprs)
         rates = gaps.rates(Decisions.at(logits, truth, thresholds).cells())
@@ -57,6 +59,7 @@ class TradeOff:
             worst_tpr=_mean(np.fmin.reduce(tpr, 1)),
             worst_fpr=_mean(np.fmax.reduce(fpr, 1)),
             calibration_error=_mean(np.array(errors, np.float64)) or 0.0,
+            held_out_auc=held_out_auc,
             chosen=chosen,
         )
 

@@ -4,7 +4,7 @@ import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import typer
@@ -14,6 +14,7 @@ from studies.queue.following import Standing, follow, name_of
 from studies.queue.progress import tally
 from studies.store.records import Run, Study
 from studies.store.store import Store
+from trainers.errors import WgeoError
 from trainers.text import printable
 from wgeo_tui.cli.output import say, warn
 from wgeo_tui.starting import INTERRUPTED
@@ -28,13 +29,17 @@ Show = Callable[[Standing], None]
 
 def goes_on(store: Store, targets: Sequence[Run | Study] | None) -> str:
     """How to find the work again, and how to stop it."""
-    flag = [] if store.path == Store().path else ["--store", _shortest(store.path)]
     names = [target.id if isinstance(target, Run) else target.name for target in targets or ()]
     return (
-        f"Training goes on in the background. Watch it with `{shlex.join(['wgeo-tui', *flag])}` or "
-        f"`{shlex.join(['wgeo', 'wait', *names, *flag])}`; stop it with "
-        f"`{shlex.join(['wgeo', 'stop', *(names or ['--all']), *flag])}`."
+        f"Training goes on in the background. Watch it with `{_command(store, 'wgeo-tui')}` or "
+        f"`{_command(store, 'wgeo', 'wait', *names)}`; stop it with "
+        f"`{_command(store, 'wgeo', 'stop', *(names or ['--all']))}`."
     )
+
+
+def _command(store: Store, *words: str) -> str:
+    flag = [] if store.path == Store().path else ["--store", _shortest(store.path)]
+    return shlex.join([*words, *flag])
 
 
 def _shortest(path: Path) -> str:
@@ -47,6 +52,7 @@ def wait_for(
     """The targets' last state, which is still active only if `timeout` passed."""
     started = time.monotonic()
     faulty: set[str] = set()
+    advise = _adviser(store)
     try:
         with _bars() if sys.stderr.isatty() else _lines() as show:
             for standing in follow(store, targets):
@@ -55,6 +61,7 @@ def wait_for(
                         faulty.add(where)
                         warn(sentence)
                 show(standing)
+                advise(standing)
                 if timeout is not None and time.monotonic() - started > timeout:
                     break
     except KeyboardInterrupt:
@@ -63,6 +70,29 @@ def wait_for(
     if standing.active:
         say(f"Timed out. {goes_on(store, targets)}")
     return standing
+
+
+def _adviser(store: Store) -> Show:
+    """Says once of a search that it is finding only noise, while there is still time to save."""
+    judged: dict[str, int] = {}
+    told: set[str] = set()
+
+    def advise(standing: Standing) -> None:
+        for study in standing.studies:
+            started = len(study.arms)
+            more = study.plan and study.searching and started < study.plan.trials
+            if not more or study.name in told or judged.get(study.name) == started:
+                continue
+            from studies.tuning.outcome import outcome
+
+            judged[study.name] = started
+            with suppress(WgeoError):  # A busy store must not end the wait.
+                if futility := outcome(store, study).futility:
+                    told.add(study.name)
+                    stop = _command(store, "wgeo", "stop", study.name)
+                    warn(f"{name_of(study)}: {futility} `{stop}` keeps what it has found.")
+
+    return advise
 
 
 def exit_by(standing: Standing) -> None:

@@ -6,7 +6,7 @@ from matplotlib.figure import SubFigure
 
 from studies.exports.figures.canvas import Plate, legend, look
 from studies.exports.figures.comparison import EODDS
-from studies.exports.tables.repair import repair_basis, repair_sentence
+from studies.exports.tables.repair import repair_basis, repair_choice, repair_sentence
 from trainers.errors import InputError
 from trainers.repairs.record import RepairRecord
 
@@ -27,7 +27,7 @@ def repair_figure(record: RepairRecord, title: str = "The repair's trade-off") -
         line = panels[0].axhline(floor, color="black", ls=":", lw=0.8)
         legend(part, [*entries, (line, "Lowest AUC allowed")])
 
-    return Plate(title, 2.8, draw, [repair_basis(record), *record.notes])
+    return Plate(title, 2.8, draw, [repair_basis(record), repair_choice(record), *record.notes])
 
 
 def _path(axes: Axes, record: RepairRecord, figure: str) -> list[tuple[Artist, str]]:

@@ -17,6 +17,13 @@ def repair_basis(record: RepairRecord) -> str:
     )
 
 
+def repair_choice(record: RepairRecord) -> str:
+    return (
+        f"Chosen: the strongest within --max-auc-drop {record.max_auc_drop:g}, both there and on "
+        "validation rows held out of the fit."
+    )
+
+
 def repair_sentence(record: RepairRecord) -> str:
     """What the repair did, or why it did nothing."""
     if not (record.changed and record.chosen):
@@ -38,12 +45,19 @@ def repair_tables(record: RepairRecord) -> list[Table]:
 
 def _trade_off(record: RepairRecord) -> Table:
     columns = (
-        *map(Column, ("Strength", "Joint EOdds", "AUC", "ΔAUC", "TPR")),
+        *map(Column, ("Strength", "Joint EOdds", "AUC")),
+        Column("Fitted", "ΔAUC"),
+        Column("Held out", "ΔAUC"),
+        Column("TPR"),
         Column("TPR", "Worst group"),
         Column("FPR", "Worst group"),
         Column("ECE"),
         Column("", align="left", parts=("Chosen",)),
     )
+
+    def change(point: PathPoint, figure: str) -> Cell:
+        old, new = (getattr(each, figure) for each in (record.path[0], point))
+        return number(new - old if point.strength and old is not None else None, signed=True)
 
     def row(point: PathPoint) -> list[Cell]:
         marks = ["parent"] * (point.strength == 0) + ["chosen"] * point.chosen
@@ -51,15 +65,15 @@ def _trade_off(record: RepairRecord) -> Table:
             Cell(f"{point.strength:.3g}", data=(point.strength,)),
             number(point.joint_eodds),
             number(point.auc),
-            number(point.auc - record.path[0].auc if point.strength else None, signed=True),
+            change(point, "auc"),
+            change(point, "held_out_auc"),
             *map(number, (point.tpr, point.worst_tpr, point.worst_fpr, point.calibration_error)),
             Cell(", ".join(marks), data=("yes" if point.chosen else "no",)),
         )
         return [replace(cell, bold=point.chosen) for cell in cells]
 
     notes = (
-        f"{repair_basis(record)} Chosen: the strongest within --max-auc-drop "
-        f"{record.max_auc_drop:g}. ECE is the calibration error.",
+        f"{repair_basis(record)} {repair_choice(record)} ECE is the calibration error.",
         *record.notes,
     )
     return Table.of("The repair's trade-off", columns, map(row, record.path), notes)

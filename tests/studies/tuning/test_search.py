@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from studies.exports.tables.tuning import tuning_tables
+from studies.queue.following import Standing
 from studies.store import event_log
 from studies.tuning.doubts import hiding_noise, patients_error
 from studies.tuning.driver import Tuner
@@ -19,6 +20,7 @@ from trainers.metrics.evaluate import evaluate, fit_thresholds
 from trainers.metrics.operating_point import OperatingPoint
 from trainers.metrics.truth import Attribute, Truth
 from trainers.training.score_files import save_scores
+from wgeo_tui.cli import waiting
 
 
 @pytest.fixture
@@ -124,3 +126,15 @@ def test_trials_are_judged_at_the_studys_operating_point(idle):
         result.trials[0].joint_eodds == expected != store.run(result.trials[0].runs[0]).joint_eodds
     )
     assert "95% sensitivity" in tuning_tables(result)[0].notes[0]
+
+
+def test_a_waiting_command_says_once_that_the_search_finds_only_noise(idle, monkeypatch, capsys):
+    store, ask = idle
+    write_cohort(ask.dataset.parent, rows=1500)
+    ask("tune", name="t", trials=6, sampler="random")
+    ended = finish(store, "t", lambda _, truth: traded(store.study("t").plan.base, truth)).study
+    going = replace(ended, plan=replace(ended.plan, state="running", trials=30))
+    for study, times in ((going, 1), (ended, 0)):
+        monkeypatch.setattr(waiting, "follow", lambda *_, s=study: [Standing([], [s])] * 3)
+        waiting.wait_for(store, [study])
+        assert " ".join(capsys.readouterr().err.split()).count("than their noise") == times

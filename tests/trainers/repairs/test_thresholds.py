@@ -51,13 +51,30 @@ def test_offsets_undo_a_known_bias_on_new_patients():
     assert evaluate(repaired, truth, after, resamples=0).eodds["age"] < gap / 4
 
 
+def costs(record):
+    parent, chosen = record.path[0], record.chosen
+    return parent.auc - chosen.auc, parent.held_out_auc - chosen.held_out_auc
+
+
+def test_the_budget_holds_on_validation_where_training_rows_understate_the_cost():
+    logits, truth = scored(12_000, bias=(1.2,))
+    kept = (truth.groups[:, 0] == truth.labels[:, 0]) | (np.arange(12_000) % 3 == 0)
+    logits, truth = logits[kept], truth.take(kept)
+    training = np.arange(len(truth)) >= 0.3 * len(truth)
+    logits[training] += 0.6 * truth.labels[training]
+    record = fitted(logits, truth, share=0.3).record
+    on_fitted, held_out = costs(record)
+    assert record.notes == ()
+    assert on_fitted < 0.009 < held_out <= 0.01
+
+
 @pytest.mark.parametrize("budget", [0, 0.004, 0.01])
 def test_the_budget_is_reached_and_not_passed(budget):
     logits, truth = scored()
     # The old are ill more often, so that their higher scores are worth some AUC.
     kept = (truth.groups[:, 0] == truth.labels[:, 0]) | (np.arange(3000) % 3 == 0)
     record = fitted(logits[kept], truth.take(kept), budget).record
-    assert budget - 0.0005 <= record.path[0].auc - record.chosen.auc <= budget + 1e-12
+    assert budget - 0.0005 <= max(costs(record)) <= budget + 1e-12
     assert record.changed == (budget > 0)
     assert [p.strength for p in record.path] == sorted(p.strength for p in record.path)
     assert record.path[-1].joint_eodds < record.path[0].joint_eodds / 2
