@@ -21,7 +21,7 @@ def run_commands(store: Store, run: Run) -> list[str]:
         line for parent in store.runs([config.parent]) for line in run_commands(store, parent)
     ]
     if config.external:
-        return [*earlier, _line("evaluate", config.parent, _dataset(run.cohort))]
+        return [*earlier, _line("evaluate", config.parent, _external(run.cohort))]
     return [
         *earlier,
         _line("repair", config.parent, *_flags({"using": config.method} | config.options)),
@@ -56,7 +56,7 @@ def export_command(name: str, options: ExportOptions) -> str:
 
 
 def _evaluation(store: Store, study: Study, parents: set[str]) -> list[str]:
-    applied = (_dataset(study.cohort), "--name", study.name)
+    applied = (_external(study.cohort), "--name", study.name)
     sources = [s for s in store.studies() if parents <= set(s.run_ids)]
     if len(parents) > 1 and sources:
         source = min(sources, key=lambda each: len(each.members))
@@ -108,6 +108,11 @@ def _flags(values: Mapping[str, object]) -> Iterator[str]:
 
 def _dataset(cohort: CohortRef) -> str:
     return PurePath(cohort.dataset).name
+
+
+def _external(cohort: CohortRef) -> str:
+    """Both cohorts' files tend to have the same name."""
+    return f"external/{_dataset(cohort)}"
 
 
 def _line(*words: str) -> str:

@@ -39,6 +39,7 @@ def run_json(store: Store, run: Run, point: OperatingPoint = YOUDEN) -> dict[str
         "operating_point": str(point if validation else YOUDEN),
         "validation": validation or (epochs[-1].validation if epochs else None),
         "test": current_report(store, run, "test", point),
+        "reads_attributes": run.config.info.reads_attributes,
         "repair": read_record(store.folder(run.id).repair),
         "history": [
             {

@@ -11,6 +11,7 @@ from studies.exports.tables.repair import repair_sentence, repair_tables
 from studies.exports.tables.report import report_tables
 from studies.exports.tables.table import Table
 from studies.results.arms import ReportedSplit
+from studies.results.recommendation import marked
 from studies.results.verdict import Verdict, report_verdict
 from studies.store.records import CohortRef, Run
 from studies.store.store import Store
@@ -88,13 +89,14 @@ class OfRun:
         rule = f", for {point.description}" * (point.target is not None)
         *groups, gaps = report_tables(
             self.report,
-            title=title or f"{run.title}, {run.cohort.name}",
+            title=marked(title or f"{run.title}, {run.cohort.name}", run.config),
             split=self.split,
             synthetic=run.cohort.synthetic,
             notes=[f"Thresholds are logits, and come from validation{rule}."],
         )
         wanted = dict.fromkeys(self.options.tables or RUN_TABLES[: 3 if self.repair else 2])
-        repair = repair_tables(self._mended()) if "repair" in wanted else []
+        mending = repair_tables(self._mended()) if "repair" in wanted else []
+        repair = [replace(table, title=marked(table.title, run.config)) for table in mending]
         named = {"groups": groups, "gaps": [gaps], "repair": repair}
         tables = [
             replace(table, label=f"{run.id} {name} {index or ''}")
@@ -109,11 +111,11 @@ class OfRun:
 
         name = self.options.figure or "groups"
         check_choice("figure", name, RUN_FIGURES)
+        run, title = self.run, marked(self.run.title, self.run.config)
         if name == "repair":
-            return [repair_figure(self._mended(), f"{self.run.title}, {self.run.cohort.title}")]
-        run = self.run
-        model, truth = stored_model(self.store, run.title, [run], self.split, self.options.point)
-        where = f"{self.split} rows of {run.cohort.title}, {run.title}"
+            return [repair_figure(self._mended(), f"{title}, {run.cohort.title}")]
+        model, truth = stored_model(self.store, title, [run], self.split, self.options.point)
+        where = f"{self.split} rows of {run.cohort.title}, {title}"
         return [
             group_rates([model], where)
             if name == "groups"

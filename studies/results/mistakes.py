@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from studies.results.arms import BASELINE, ReportedSplit
+from studies.results.recommendation import marked
 from studies.results.reports import run_thresholds
 from studies.results.scores import NoScores, Scored, stored_scores
 from studies.store.records import Run, Study
@@ -127,7 +128,8 @@ def _runs(store: Store, target: Run | Study, method: str | None) -> tuple[str, l
         kind = but_for_seed(target)
         seeds = {run.config.seed: run for run in every.values() if but_for_seed(run) == kind}
         others = (run for seed, run in seeds.items() if seed != target.config.seed)
-        return f"{target.title}, {target.cohort.title}", [every.get(target.id, target), *others]
+        title = marked(f"{target.title}, {target.cohort.title}", target.config)
+        return title, [every.get(target.id, target), *others]
     name = method or next(iter(target.arms), BASELINE)
     if name not in target.arms:
         raise InputError(
@@ -140,7 +142,7 @@ def _runs(store: Store, target: Run | Study, method: str | None) -> tuple[str, l
             f"No run of {quoted(name)} in {quoted(target.name)} has finished. Wait for one, or "
             "name another row with --method."
         )
-    return f"{name} in {target.name}, {target.cohort.title}", finished
+    return marked(f"{name} in {target.name}, {target.cohort.title}", target.arms[name]), finished
 
 
 def _seeds(

@@ -33,7 +33,7 @@ from trainers.text import counted
 
 _MOST_HARMS = 2
 _MOVED = 0.03
-"""A threshold that moves a rate by less than this needs no word."""
+"""A smaller change in an overall rate, or in calibration, needs no word."""
 
 
 def study_verdict(store: Store, shown: Results, rules: Rules, *, resample: bool = True) -> Verdict:
@@ -226,6 +226,11 @@ def _as_used(shown: Results, baseline: Arm, arm: Arm) -> Iterator[str]:
             f"At its own threshold it misses {missed} of {of} cases (was {was_missed}) and flags "
             f"{flagged} of {of} others (was {was_flagged})."
         )
+    was, now = (
+        _mean([r.calibration_error for r in _reports(of, shared)]) for of in (baseline, arm)
+    )
+    if was is not None and now is not None and now - was >= _MOVED:
+        yield f"Its scores are worse as risks: calibration error rises from {was:.3f} to {now:.3f}."
     if moved := moved_threshold(shown, arm):
         yield f"Its Joint EOdds of {moved[1]:.3f} in the table owes most to a moved threshold."
     if clear_contrasts(_reports(arm)):

@@ -87,6 +87,7 @@ def page(
     ]
     for number, part in enumerate(shown, 1):
         said.clear()
+        said.update(map(discreet, verdict.sentences))
         lines.append(f'<section id="part-{number}"><h2>{number}. {escape(part.title)}</h2>')
         lines += [written(block, f"f{number}-{index}") for index, block in enumerate(part.blocks)]
         lines.append("</section>")

@@ -20,9 +20,9 @@ from studies.exports.of_studies import OfStudies
 from studies.exports.of_tuning import OfTuning
 from studies.exports.options import ExportOptions
 from studies.exports.tables.breakdown import chance_table
-from studies.exports.tables.repair import repair_tables
 from studies.results.arms import Arm, Finished, ReportedSplit, Results
 from studies.results.notes import caveats
+from studies.results.recommendation import marked
 from studies.results.verdict import Verdict
 from studies.store.records import CohortRef
 from studies.store.store import Store
@@ -46,10 +46,11 @@ def stored_page(subject: OfRun | OfTuning | OfStudies) -> str:
 def _run_page(subject: OfRun) -> str:
     store, run, report = subject.store, subject.run, subject.report
     finished = {run.config.seed: Finished(run.id, run.selected_epoch or 0, report)}
-    arm = Arm(run.config.method, run.config.info.title, run.config, finished)
-    repair: list[Block] = list(repair_tables(subject.repair)) if subject.repair else []
+    arm = Arm(run.config.method, marked(run.config.info.title, run.config), run.config, finished)
+    mending = OfRun(store, run, replace(subject.options, tables=("repair",), figure="repair"))
+    repair: list[Block] = []
     if subject.repair and subject.repair.path:
-        repair += OfRun(store, run, replace(subject.options, figure="repair")).plates()
+        repair = [*mending.tables(), *mending.plates()]
     return _page(
         store,
         title=f"{run.title} on {run.cohort.title}",
@@ -105,7 +106,10 @@ def _tuning_page(subject: OfTuning) -> str:
     subject.outcome = replace(found, trials=tuple(trials), plan=replace(found.plan, note=""))
     results, verdict = _without_reasons(subject.pair), subject.verdicts()[study.name]
     plan = found.plan
-    ranges = ", ".join(f"{name} from {s.low:g} to {s.high:g}" for name, s in plan.space.items())
+    ranges = ", ".join(
+        f"{name} from {s.low:g} to {s.high:g}{' on a log scale' * s.log}"
+        for name, s in plan.space.items()
+    )
     return _page(
         store,
         title=_title(results),
@@ -113,6 +117,7 @@ def _tuning_page(subject: OfTuning) -> str:
         verdict=verdict,
         arms=results.arms,
         detailed=_detailed(results, verdict),
+        gaps=[chance_table([results])],
         split=results.split,
         options=replace(subject.options, operating_point=subject.point),
         own=Part("The search", [*subject.plates(), *subject.tables()] if found.recommended else []),
@@ -120,6 +125,8 @@ def _tuning_page(subject: OfTuning) -> str:
         rule=(
             f"The {plan.sampler} sampler searched {ranges}, on validation alone. The recommended "
             f"trial is the fairest whose AUC is within {plan.max_auc_drop:g} of the baseline's."
+            + " The leading trials were trained again on fresh seeds, which made the final choice."
+            * (found.confirmation is not None)
         ),
         limits=caveats([results]),
         commands=[*study_commands(store, study), export_command(study.name, subject.options)],

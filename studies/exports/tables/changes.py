@@ -91,7 +91,8 @@ def with_changes(main: Table, stack: Sequence[Results], changes: Sequence[Change
         flag = "; ".join(f"{f.label} {f.rate.upper()} by {f.attribute}" for f in found)
         change = changed.get(arm.name)
         matched = matched_cells(results, arm)
-        return (*_cells(change, _FIRST_IN_CSV), Cell(flag), *matched, *_cells(change, later))
+        reads = Cell("yes" if arm.reads_attributes else "no")
+        return (*_cells(change, _FIRST_IN_CSV), Cell(flag), *matched, *_cells(change, later), reads)
 
     later = [figure for figure in _FIGURES if figure not in _FIRST_IN_CSV]
 
@@ -113,6 +114,7 @@ def with_changes(main: Table, stack: Sequence[Results], changes: Sequence[Change
             Column("Levelling down", align="left"),
             *MATCHED_COLUMNS,
             *_columns(later),
+            Column("Reads attributes", align="left"),
         ),
         sections=tuple(sections),
         notes=(*main.notes, _meaning(stack, changes), MATCHED_MEANING),

@@ -14,9 +14,9 @@ from xml.etree import ElementTree
 import pytest
 from PIL import Image
 
-from studies.exports.export import SUFFIXES, TABLES, ExportOptions, export, export_to
+from studies.exports.export import SUFFIXES, TABLES, ExportOptions, export, export_tables, export_to
 from studies.store.store import Store
-from tests.studies.exports.finished import ATTRIBUTES, HOSTILE, add_study, make_cohort
+from tests.studies.exports.finished import ATTRIBUTES, HOSTILE, add_study, config, make_cohort
 from trainers.errors import InputError
 from trainers.metrics.truth import Attribute
 
@@ -190,3 +190,39 @@ def test_every_figure_has_room_for_64_groups(tmp_path):
             text = words(export(store, [name], "svg", ExportOptions(figure=figure)))
             named = all(group in text for group in sites.groups)
             assert named == (figure in ("roc", "groups"))
+
+
+@pytest.fixture(scope="module")
+def repaired(tmp_path_factory):
+    store = Store(tmp_path_factory.mktemp("repaired") / "store")
+    arms = {"baseline": config("baseline"), "thresholds": config("thresholds", max_auc_drop=0.01)}
+    study = add_study(store, "two", arms, seeds=1, cohort=make_cohort(labels=("ill",)))
+    return store, study.run_ids[1]
+
+
+@pytest.mark.parametrize("format", ["terminal", "latex", "markdown", "csv"])
+def test_a_method_that_reads_attributes_is_marked_in_every_table(repaired, format):
+    store, run = repaired
+    asked = [("two", table) for table in TABLES if table != "sweep"]
+    for name, table in (*asked, (run, "groups"), (run, "gaps")):
+        text = export(store, [name], format, ExportOptions(tables=(table,), width=200))
+        empty = table == "levelling" and format == "csv"
+        assert empty or re.search("reads attributes|needs each patient's attributes", text), table
+
+
+def test_it_is_marked_in_figures_and_the_paper_s_table_too(repaired):
+    store, run = repaired
+    assert "(reads attributes)" in export(store, ["two"], "latex", ExportOptions(style="paper"))
+    assert "(reads attributes)" in words(export(store, [run], "svg"))
+    rows = csv.DictReader(io.StringIO(export(store, ["two"], "csv")))
+    assert [row["Reads attributes"] for row in rows] == ["no", "yes"]
+
+
+def test_strengths_are_ranked_on_validation_and_never_on_test(studied):
+    def ranked(split):
+        options = ExportOptions(tables=("sweep",), split=split, changes=False)
+        (table,) = export_tables(studied, ["abl"], options)
+        return any(cell.bold or cell.underline for row in table.rows for cell in row)
+
+    assert ranked("validation")
+    assert not ranked("test")
