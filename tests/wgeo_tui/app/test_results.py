@@ -148,6 +148,7 @@ def test_every_command_has_a_form_or_a_place_in_a_tab():
         "wait",
         "delete",
         "repair",
+        "evaluate",
         "status",
         "tui",
     }

@@ -23,7 +23,7 @@ from trainers.errors import InputError
 from trainers.settings.catalogue import ALL_METHODS, MAX_AUC_DROP, REPAIRS
 from trainers.settings.config import TRAINING_OPTIONS
 from trainers.settings.options import Option, Value
-from wgeo_tui.app.widgets.form import MORE, Field
+from wgeo_tui.app.widgets.form import Field, folded
 from wgeo_tui.app.widgets.paths import brief, typed_path
 
 _KINDS: dict[Kind, str] = {
@@ -33,7 +33,7 @@ _KINDS: dict[Kind, str] = {
     "tune": "Search a method's options on validation.",
 }
 _OWN_CODE = " Or type your own, as FILE.py:NAME."
-_DATASET = Field(
+DATASET = Field(
     "dataset",
     "A dataset file. Ctrl+O lists those nearby; → completes a path.",
     path=True,
@@ -71,31 +71,20 @@ class Draft(Struct, frozen=True):
 
     def fields(self, defaults: Mapping[str, Value]) -> list[Field]:
         """What a newcomer must decide, then the rest, folded. `defaults` are the dataset file's."""
-        first = [Field("kind", _KINDS[self.kind], "train", tuple(_KINDS)), _DATASET]
+        first = [Field("kind", _KINDS[self.kind], "train", tuple(_KINDS)), DATASET]
         rest = []
         for section, options in self.sections().items():
             for option in options:
-                field = _field(option, defaults)
+                field = field_of(option, defaults)
                 if option.essential:
                     first.append(field)
                 else:
                     rest.append(replace(field, section=section))
             rest += [_TUNED] * (section == "methods")
-        about = f"Enter shows {len(rest)} more settings: methods' options, training, GPUs, Slurm."
-        if self.values.get(MORE) != "shown":
-            # Folding never hides a value that differs from its default.
-            rest = [f for f in rest if self.values.get(f.name, "").strip() not in ("", f.default)]
-        return [*first, Field(MORE, about, "folded", ("folded", "shown")), *rest]
+        return folded(first, rest, self.values, "methods' options, training, GPUs, Slurm")
 
     def errors(self) -> dict[str, str]:
-        """By field."""
-        errors = {}
-        for option, text in self._given():
-            try:
-                option.parse(text)
-            except InputError as error:
-                errors[option.name] = str(error)
-        return errors
+        return errors_of((option for option, _ in self._given()), self.values)
 
     def request(self) -> Request:
         if self.dataset is None:
@@ -121,7 +110,19 @@ class Draft(Struct, frozen=True):
             return list(ALL_METHODS)  # the list is half typed
 
 
-def _field(option: Option, defaults: Mapping[str, Value]) -> Field:
+def errors_of(options: Iterable[Option], values: Mapping[str, str]) -> dict[str, str]:
+    """By field."""
+    errors = {}
+    for option in options:
+        try:
+            if text := values.get(option.name, "").strip():
+                option.parse(text)
+        except InputError as error:
+            errors[option.name] = str(error)
+    return errors
+
+
+def field_of(option: Option, defaults: Mapping[str, Value] = {}) -> Field:
     choices = ("false", "true") if isinstance(option.default, bool) else option.choices
     about = option.help + _OWN_CODE * (option.own_code and "FILE.py" not in option.help)
     default = _text(defaults.get(option.name, option.default))

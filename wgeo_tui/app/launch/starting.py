@@ -1,12 +1,10 @@
 """Queue work, then show it."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from studies.plans.requests import Request
-from studies.store.records import Run
 from trainers.text import counted
 from wgeo_tui.app.background import tell
 from wgeo_tui.app.live_store import LiveStore
@@ -15,13 +13,15 @@ from wgeo_tui.app.tab import ShowTab
 if TYPE_CHECKING:
     from studies.queue.submit import Submitted
 
+Progress = Callable[[int, int], None]
+Submit = Callable[[Progress], "Submitted"]
 _MOST_WARNINGS = 2
 
 
 def start(
     live: LiveStore,
-    request: Request,
-    progress: Callable[[int, int], object],
+    submit: Submit,
+    progress: Progress,
     queued: Callable[[], object],
     refused: Callable[[str], object],
 ) -> None:
@@ -33,27 +33,7 @@ def start(
             reported = time.monotonic()
             live.app.call_later(progress, done, total)
 
-    def work() -> "Submitted":
-        from studies.queue.submit import submit
-
-        return submit(live.store, request, report)
-
-    live.change(work, partial(_queued, live, queued), refused)
-
-
-def start_repair(
-    live: LiveStore,
-    run: Run,
-    given: Mapping[str, object],
-    queued: Callable[[], object],
-    refused: Callable[[str], object],
-) -> None:
-    def work() -> "Submitted":
-        from studies.queue.derived import submit_repair
-
-        return submit_repair(live.store, run, given)
-
-    live.change(work, partial(_queued, live, queued), refused)
+    live.change(partial(submit, report), partial(_queued, live, queued), refused)
 
 
 def start_demo(live: LiveStore) -> None:
@@ -95,4 +75,7 @@ def _show(live: LiveStore, submitted: "Submitted") -> None:
         iter(submitted.runs), None
     )
     key = study.name if study else "", first.id if first else ""
-    live.app.post_message(ShowTab("tune" if study and study.plan else "runs", key))
+    # With nothing to train there is nothing to watch but the verdict.
+    trains = any(run.active and not run.config.parent for run in submitted.runs)
+    tab = "tune" if study and study.plan else "results" if study and not trains else "runs"
+    live.app.post_message(ShowTab(tab, key))

@@ -45,7 +45,7 @@ class PatientsScreen(Screen[None]):
         yield KeyBar()
 
     def on_mount(self) -> None:
-        self._list.border_title = plain("patient · probability · seeds wrong")
+        self._list.border_title = plain("patient, probability, seeds wrong")
         self._load()
 
     def action_kind(self) -> None:
@@ -119,7 +119,7 @@ def _heading(asked: Question, found: Mistakes, width: int) -> list[Text]:
     )
     lines = [plain(f"{attribute} {group}: {size} {what} {asked.label}.", "bold")]
     if seeds > 1 and always:
-        lines[0] += f" All {seeds} seeds get {always:,} of them wrong."
+        lines[0] += f" All {seeds} seeds get {always:,} wrong."
     return [*lines, fit(plain(about.plain, "dim"), width)]
 
 

@@ -13,7 +13,7 @@ from trainers.metrics.reading import SYNTHETIC
 from wgeo_tui.app.results.summary import Summary
 from wgeo_tui.app.widgets.choice_page import Choice
 from wgeo_tui.app.widgets.lettering import beside, fit, plain
-from wgeo_tui.app.widgets.verdict import verdict_lines
+from wgeo_tui.app.widgets.verdict import verdict_lines, with_keys
 
 _RATES = {"tpr": "missed", "fpr": "flagged"}
 _WIDEST = 130
@@ -25,8 +25,8 @@ def summary_lines(
     """A method's line is a Choice of its name, and a group's of its attribute and name."""
     results, verdict, width = summary.results, summary.verdict, min(width, _WIDEST)
     if verdict:
-        advice = tuple(s.replace("--no-attribute-methods", "press a") for s in verdict.advice)
-        yield verdict_lines(replace(verdict, advice=advice), brief=width < _WIDEST)
+        verdict = with_keys(verdict)
+        yield verdict_lines(verdict, brief=width < _WIDEST)
     else:
         yield verdict_lines(_meanwhile(results), brief=True)
     yield from (Text(), *_methods(summary, summary.arm(method), width))
@@ -36,7 +36,8 @@ def summary_lines(
     notes = [
         "Gap: Joint EOdds over the groups large enough to measure; 0 is equal rates. Matched: at "
         "the baseline's rate of false alarms, so that a moved threshold does not count. ★ "
-        "recommended. * distinguishable from the baseline. ! harmed.",
+        "recommended. ΔAUC is from the baseline, whose own is in brackets. * distinguishable "
+        "from the baseline. ! harmed.",
         *["† reads a patient's attributes when it decides. Press a to rule it out."]
         * any(arm.reads_attributes for arm in results.arms),
         *(verdict.caveats if verdict else ()),
@@ -73,7 +74,9 @@ def _methods(summary: Summary, shown: Arm, width: int) -> Iterator[Text | Choice
             seeds = plain(f"{'✗' * failed}{seeds}/{arm.planned}", "red" if failed else "yellow")
         matched = arm.at_matched.joint_eodds().mean if arm.at_matched else None
         paired = results.baseline is not None and arm is not results.baseline
-        auc = results.delta_auc(arm) if paired else arm.auc()
+        auc = plain(f"({decimal(arm.auc().mean)})" if arm.finished else "– ")
+        if paired:
+            auc = marked(results.delta_auc(arm).mean, arm, "auc", signed=True)
         harmed = dict.fromkeys(f"{h.attribute} {h.group}" for h in summary.harmed.get(arm.name, ()))
         harms = "gives one answer" if arm.constant_seeds else ", ".join(harmed)
         if len(harms) > width - 58 and len(harmed) > 1:
@@ -83,7 +86,7 @@ def _methods(summary: Summary, shown: Arm, width: int) -> Iterator[Text | Choice
             seeds,
             plain(decimal(arm.joint_eodds().mean)),
             marked(matched, arm, "matched_eodds") if verdict else plain("… ", "dim"),
-            marked(auc.mean, arm, "auc", signed=True),
+            auc,
             plain(harms, "yellow"),
         ]
 
@@ -92,7 +95,7 @@ def _methods(summary: Summary, shown: Arm, width: int) -> Iterator[Text | Choice
         "Seeds",
         "Gap",
         "Matched ",
-        "AUC ",
+        "ΔAUC ",
         "Harms",
     ]
     rows = [[plain(head, "dim") for head in heads], *map(cells, results.arms)]
@@ -105,8 +108,12 @@ def _methods(summary: Summary, shown: Arm, width: int) -> Iterator[Text | Choice
 def _groups(summary: Summary, arm: Arm, label: str) -> Iterator[Text | Choice]:
     results = summary.results
     base = results.baseline if results.baseline is not arm else None
-    before = base if base and base.finished else None
-    after = arm.at_matched or arm if before else arm
+    before, after = None, arm
+    if base and arm.at_matched and (seeds := arm.at_matched.shared_seeds(base)):
+        before, after = (
+            replace(of, finished={seed: of.finished[seed] for seed in seeds})
+            for of in (base, arm.at_matched)
+        )
     harmed = {
         (h.attribute, h.group, h.rate) for h in summary.harmed.get(arm.name, ()) if h.label == label
     }

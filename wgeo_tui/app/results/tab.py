@@ -16,7 +16,7 @@ from trainers.metrics.operating_point import YOUDEN, OperatingPoint
 from wgeo_tui.app.background import Stages, in_background, tell
 from wgeo_tui.app.dialogs.export import ExportDialog
 from wgeo_tui.app.dialogs.exportable import USUAL, StudyExport
-from wgeo_tui.app.launch.repair import open_repair
+from wgeo_tui.app.launch.derived import open_evaluation, open_repair
 from wgeo_tui.app.live_store import LiveStore
 from wgeo_tui.app.patients.question import Question, is_over_diagnosed, open_patients
 from wgeo_tui.app.results.glance import summary_lines
@@ -37,13 +37,13 @@ class ResultsTab(PagedTab):
     BINDINGS = [
         Binding("enter", "open", "open", tooltip="A method's groups, or a group's patients"),
         Binding("e", "export", "export", tooltip="Export a report, or a table for a paper"),
-        Binding("R", "repair", "add repairs", tooltip="Add the repairs to the benchmark"),
+        Binding("R", "repair", "repair", tooltip="Add the repairs to the benchmark"),
+        Binding("x", "evaluate", "evaluate", tooltip="Evaluate on another cohort"),
         Binding("t", "table(1)", "tables", tooltip="Show the study's next table"),
         Binding("b", "label", "label", tooltip="Show the groups of the next label"),
         Binding("v", "split", "split", tooltip="Switch between test and validation"),
         Binding("o", "point", "operating point", tooltip="Judge at the next operating point"),
         Binding("a", "attributes", "attributes", tooltip="Rule out methods that read attributes"),
-        Binding("x", "tool('evaluate')", "another cohort", tooltip="Evaluate on another cohort"),
         Binding("y", "copy", "copy LaTeX", tooltip="Copy the tables as LaTeX"),
         Binding("space", "mark", "stack", tooltip="Keep this study, to stack it with the next"),
         Binding("escape", "table(0)", "Go back to the verdict", show=False),
@@ -227,6 +227,9 @@ class ResultsTab(PagedTab):
 
     def action_repair(self) -> None:
         open_repair(self.live, self._studies[-1])
+
+    def action_evaluate(self) -> None:
+        open_evaluation(self.live, self._studies[-1])
 
     def action_export(self) -> None:
         self.app.push_screen(ExportDialog(self._subject()))

@@ -41,7 +41,7 @@ def findings(history: History, shown: Shown, width: int) -> Iterator[RenderableT
     yield from subgroup_table(label, width, gaps=detailed)
     yield from space
     size = f"{counted(report.rows, 'row')} of {counted(report.patients, 'patient')}"
-    yield dotted(figures_line(label), *(shown.threshold, size) * detailed)
+    yield dotted(figures_line(label, brief=not detailed), *(shown.threshold, size) * detailed)
     if detailed and len(report.labels) > 1:
         means = f"AUC {decimal(report.auc)}", f"Joint EOdds {decimal(report.eodds[JOINT])}"
         yield dotted(*means) + plain(f" as means of all {len(report.labels)} labels", "dim")

@@ -35,14 +35,15 @@ def subgroup_table(label: LabelReport, width: int, *, gaps: bool) -> Iterator[Te
         yield plain("! Everyone gets the same answer, which scores as fair.", "bold yellow")
 
 
-def figures_line(label: LabelReport, *, gap: bool = True) -> Text:
+def figures_line(label: LabelReport, *, brief: bool = False) -> Text:
+    """`brief` is for where the table of gaps is left out: it says if chance explains the gap."""
     auc = plain(f"AUC {decimal(label.auc)}")
-    if label.auc_interval:
+    if label.auc_interval and not brief:
         auc += plain(f" {_interval(label.auc_interval)}", "dim")
     eodds, measurable = (decimal(by.get(JOINT)) for by in (label.eodds, label.eodds_measurable))
     if label.current and measurable != eodds:
-        eodds += f", or {measurable} without groups too small to measure"
-    return dotted(auc, f"Joint EOdds {eodds}" * gap)
+        eodds += f" ({measurable} without groups too small to measure)"
+    return dotted(auc, f"Joint EOdds {eodds}" + f", {chance_words(label, JOINT)}" * brief)
 
 
 def legend(label: LabelReport, *, brief: bool) -> Text:

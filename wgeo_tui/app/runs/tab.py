@@ -20,15 +20,15 @@ _MOST_COMPARED = 8
 class RunsTab(Tab):
     BINDINGS = [
         Binding("enter", "open", "patients", tooltip="A run's groups, then a group's patients"),
-        Binding("R", "repair", "repair", tooltip="Make a fairer model of it, without training"),
-        Binding("e", "export", "export", tooltip="Export a report of the run or the study"),
-        Binding("n", "app.launch", "new", tooltip="Launch a run or a study"),
         Binding("s", "control('stop')", "stop", tooltip="Stop the run or study"),
         Binding("r", "control('resume')", "resume", tooltip="Resume the run or study"),
+        Binding("R", "repair", "repair", tooltip="Make a fairer model of it, without training"),
+        Binding("e", "export", "export", tooltip="Export a report of the run or the study"),
         Binding("t", "threshold", "threshold", tooltip="Explore other thresholds"),
+        Binding("n", "app.launch", "new", tooltip="Launch a run or a study"),
+        Binding("x", "evaluate", "evaluate", tooltip="Evaluate on another cohort"),
         Binding("c", "compare", "compare", tooltip="Compare the marked runs and this one"),
         Binding("l", "log", "log", tooltip="Follow the run's log"),
-        Binding("x", "tool('evaluate')", "another cohort", tooltip="Evaluate on another cohort"),
         Binding("slash", "filter", "filter", tooltip="Filter the runs"),
         Binding("o", "sort", "sort", tooltip="Sort the runs another way"),
         Binding("space", "mark", "mark", tooltip="Mark the run for comparing"),
@@ -53,6 +53,7 @@ class RunsTab(Tab):
         )
         self._side = Vertical(self.list, id="run-side")
         self._filter: Input | None = None
+        self.idle_actions: set[str] = set()
         self.opening: History | None = None
         """What was read before the first frame."""
 
@@ -68,7 +69,7 @@ class RunsTab(Tab):
         was_empty, empty = not self.list.snapshot.groups, not snapshot.groups
         self.set_class(empty, "empty")
         self.list.show(snapshot)
-        self.detail.show(self.list.current)
+        self.on_line_list_moved()
         if was_empty != empty or self.screen.focused is None:
             self.take_focus()
 
@@ -89,7 +90,19 @@ class RunsTab(Tab):
         return not self.has_class("empty")
 
     def on_line_list_moved(self) -> None:
-        self.detail.show(self.list.current)
+        row = self.list.current
+        self.detail.show(row)
+        counts = row.tally.counts if isinstance(row, Group) else row and {row.run.status: 1}
+        states = {status for status, count in (counts or {}).items() if count}
+        offered = {
+            "control('stop')": states & {"running", "queued", "interrupted"},
+            "control('resume')": states & {"stopped", "failed"},
+            **dict.fromkeys(("repair", "evaluate"), states & {"done"}),
+            **dict.fromkeys(("open", "threshold"), states if isinstance(row, Entry) else set()),
+        }
+        if (idle := {action for action, why in offered.items() if not why}) != self.idle_actions:
+            self.idle_actions = idle
+            self.refresh_bindings()
 
     def on_input_changed(self, event: Input.Changed) -> None:
         self.list.filter(event.value)
@@ -142,10 +155,16 @@ class RunsTab(Tab):
             open_patients(self, question)
 
     def action_repair(self) -> None:
-        from wgeo_tui.app.launch.repair import open_repair
+        from wgeo_tui.app.launch.derived import open_repair
 
         if row := self.list.current:
             open_repair(self.live, row.run if isinstance(row, Entry) else row.study)
+
+    def action_evaluate(self) -> None:
+        from wgeo_tui.app.launch.derived import open_evaluation
+
+        if row := self.list.current:
+            open_evaluation(self.live, row.run if isinstance(row, Entry) else row.study)
 
     def action_sort(self) -> None:
         self.list.next_sort()

@@ -99,7 +99,8 @@ class ThresholdScreen(Screen[None]):
 
     def _load(self) -> None:
         def failed(problem: str) -> None:
-            self._charts.show(lambda w, _: list(plain(problem, "red").wrap(self.app.console, w)))
+            self._charts.show(lambda _w, _h: ())
+            tell(self, problem, "error")
 
         self._sweep = None
         self._draw(self._shown.report, YOUDEN)
@@ -157,8 +158,8 @@ def _content(shown: Shown, synthetic: bool, width: int) -> Iterator[RenderableTy
     headline = f"At {shown.threshold}"
     if label.tpr is not None and label.fpr is not None:
         headline += (
-            f" it misses {100 - 100 * label.tpr:.0f} of 100 with {shown.label_name}, "
-            f"and flags {100 * label.fpr:.0f} of 100 without"
+            f" it misses {100 - 100 * label.tpr:.0f} of 100 with {shown.label_name} "
+            f"and flags {100 * label.fpr:.0f} without"
         )
     yield from (plain(headline + ".", "cyan"), *[Text()] * roomy)
     yield from subgroup_table(label, width, gaps=roomy)

@@ -29,7 +29,6 @@ TOOLS = {
     "data init": "Draft a dataset file",
     "audit": "Audit any model's predictions",
     "predict": "Apply a run to another cohort",
-    "evaluate": "Evaluate a run or a study on another cohort",
     "errors": "List the patients that a run or a study gets wrong",
     "prepare": "Build the image cache and fetch the weights",
     "clean": "Free the disk space that no result needs",

@@ -37,6 +37,16 @@ class Field(Struct, frozen=True):
     """Besides its choices, it takes any text."""
 
 
+def folded(
+    first: Sequence[Field], rest: Sequence[Field], values: Mapping[str, str], about: str
+) -> list[Field]:
+    """`rest` go behind a line that unfolds them, but for those that have been changed."""
+    more = Field(MORE, f"Enter shows {len(rest)} more: {about}.", "folded", ("folded", "shown"))
+    if values.get(MORE) != "shown":
+        rest = [f for f in rest if values.get(f.name, "").strip() not in ("", f.default)]
+    return [*first, more, *rest]
+
+
 class Form(Vertical):
     BINDINGS = [
         Binding("down", "move(1)", "field", key_display="↑↓", tooltip="Another field; Tab too"),

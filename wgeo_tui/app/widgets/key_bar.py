@@ -1,6 +1,7 @@
 """The footer: any messages, then the keys.
 
-Unlike Textual's, it drops keys that do not fit, and never help or the way out.
+Unlike Textual's, it drops keys that do not fit, and never help or the way out. It also leaves
+out a widget's `idle_actions`, which have no use on the row under its cursor.
 """
 
 from rich.text import Text
@@ -31,7 +32,8 @@ class KeyBar(Drawing):
     def _keys(self, width: int) -> Text:
         shown: dict[str, Binding] = {}
         for active in self.screen.active_bindings.values():
-            if active.binding.show and active.enabled:
+            idle = active.binding.action in getattr(active.node, "idle_actions", ())
+            if active.binding.show and active.enabled and not idle:
                 shown.setdefault(active.binding.action, active.binding)
         line = Text()
         ending = Text().join(self._key(b) for b in shown.values() if b.key in _ALWAYS)
