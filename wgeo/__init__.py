@@ -6,7 +6,6 @@ from wgeo import shadowing
 
 if TYPE_CHECKING:
     from trainers.checks.contract import check_method as check_method
-
     from trainers.errors import InputError as InputError
     from trainers.errors import WgeoError as WgeoError
     from trainers.loss import WorstGroupEO as WorstGroupEO

@@ -9,6 +9,7 @@ import numpy as np
 from trainers.checks.alignment import with_inputs_of
 from trainers.cohorts.cohort import Cohort
 from trainers.errors import InputError
+from trainers.images.twins import shared_pictures
 from trainers.sheets.spelling import listed, name_key
 from trainers.text import counted
 
@@ -77,8 +78,6 @@ def _overlap(other: Cohort, training: Cohort) -> list[str]:
         shared = np.intersect1d(other.patient_ids, training.patient_ids[seen])
         found.append((len(shared), "patient id"))
     if other.images and training.images:
-        from trainers.images.twins import shared_pictures
-
         twins = shared_pictures(training.images, other.images)
         found.append((len({theirs for ours, theirs in twins if seen[ours]}), "picture"))
     elif other.features is not None and training.features is not None:

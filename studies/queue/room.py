@@ -3,8 +3,6 @@
 import shutil
 from collections.abc import Sequence
 
-from trainers.training.ahead import disk_needed
-
 from studies.devices.scheduling import is_small, slot_count
 from studies.store.records import Placement
 from studies.store.store import Store
@@ -14,6 +12,7 @@ from trainers.errors import InputError
 from trainers.images.upkeep import size_text
 from trainers.settings.config import RunConfig
 from trainers.text import counted
+from trainers.training.ahead import disk_needed
 
 _WORTH_SAYING = 5e9
 """Bytes that may exceed a quota, which a disk's free space does not show."""

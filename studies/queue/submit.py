@@ -16,6 +16,7 @@ from studies.plans.configs import method_configs, unused_options
 from studies.plans.own_code import keep_code
 from studies.plans.queueing import queue_members, queue_run
 from studies.plans.requests import Request
+from studies.queue.room import check_room
 from studies.queue.wake import wake
 from studies.store.layout import StoreError
 from studies.store.records import CohortRef, Placement, Run, Study
@@ -26,6 +27,7 @@ from trainers.cohorts.cohort import Cohort
 from trainers.cohorts.load import load_cohort
 from trainers.cohorts.snapshot import save_cohort
 from trainers.settings.config import RunConfig
+from trainers.training.vetting import vet_model
 
 
 class Submitted(Struct, frozen=True):
@@ -48,17 +50,17 @@ def submit(
     request, warnings = apply_tuned(store, request, cohort)
     configs = method_configs(request, cohort)
     study = None if request.kind == "train" else _study(store, request, configs, source, placement)
+    planned = _planned(study) if study else _alone(configs, request.get("seed"), source)
+    warnings += vet_model(planned[0], features=len(cohort.feature_names))
+    warnings += check_room(store, planned, cohort, placement)
 
     store.create()
     keep_cohort(store, cohort)
     keep_code(store, configs.values())
     with store.write() as ledger:
         if study is None:
-            parent = None
-            for config in configs.values():  # a repair comes after the baseline that it mends
-                config = replace(config, seed=request.get("seed"), parent=parent)
+            for config in planned:
                 runs = [queue_run(ledger, config, source, placement, test=True, standalone=True)]
-                parent = runs[0].id
         else:
             asked = study.members
             if old := ledger.study(study.name):
@@ -69,6 +71,22 @@ def submit(
     wake(store)
     warnings = [*cohort.summary.warnings, *of_devices, *warnings, *unused_options(request)]
     return Submitted(runs, study, warnings)
+
+
+def _alone(configs: dict[str, RunConfig], seed: int, cohort: CohortRef) -> list[RunConfig]:
+    """One run, or a repair after the baseline that it mends."""
+    chain: list[RunConfig] = []
+    for config in configs.values():
+        parent = chain[-1].identity(cohort.fingerprint) if chain else None
+        chain.append(replace(config, seed=seed, parent=parent))
+    return chain
+
+
+def _planned(study: Study) -> list[RunConfig]:
+    """A search's trials are not known yet, so its starting point stands for each."""
+    if plan := study.plan:
+        return [plan.base] * (plan.trials * plan.seeds_per_trial)
+    return [study.config(member.arm, member.seed) for member in study.members]
 
 
 def _study(

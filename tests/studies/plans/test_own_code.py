@@ -63,7 +63,7 @@ def test_a_method_is_tuned_and_gets_a_row(lab):
     shutil.copy(EXAMPLES / "focal.py", lab.folder)
     search = ("--method", "focal.py:Focal", "--trials", "3", "--sampler", "random")
     tuning = lab.json("tune", lab.dataset, "--name", "t", *search, "--ranges", "gamma=1:3")
-    assert all(1 <= trial["params"]["gamma"] <= 3 for trial in tuning["trials"][1:])
+    assert all(1 <= trial["gamma"] <= 3 for trial in tuning["trials"][1:])
     assert "γ" in lab.wgeo("export", "t").stdout
     methods = ("--methods", "focal.py:Focal,baseline", "--seeds", "1", "--tuned", "t")
     table = lab.json("benchmark", lab.dataset, "--name", "b", *methods)
