@@ -15,7 +15,7 @@ ORDER = """
     wgeo
     wgeo_tui.__main__
     wgeo_tui.cli wgeo_tui.app
-    wgeo_tui.forms
+    wgeo_tui.forms wgeo_tui.starting
     studies.upkeep
     studies.audit
     studies.exports

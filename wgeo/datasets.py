@@ -91,7 +91,7 @@ def _files(dataset: Dataset, given: Mapping[str, Any]) -> dict[str, bytes]:
                 f"With the dataset file {path}, write them in the file."
             )
         keys = {"name": path.stem, **keys, "table": path.absolute()}
-    if np.ndim(keys.get("features")) == 2:
+    if np.ndim(keys.get("features", ())) == 2:
         content = io.BytesIO()
         np.save(content, _as_matrix(keys.pop("features")))
         files[_FEATURES] = content.getvalue()

@@ -56,14 +56,14 @@ def made(
         if len(frame) == len(dataset):
             frame.index = dataset.index
         elif "features" in keys:
-            frame.index = dataset.index[frame["row"].astype(int) - _FIRST_ROW]
+            frame.index = dataset.index[frame["row"].to_numpy(int) - _FIRST_ROW]
     return frame
 
 
 def _read(path: Path, labels: Collection[str]) -> pd.DataFrame:
     """Ids and groups stay text, so that `007` is not 7."""
     frame = pd.read_csv(path, dtype=str, keep_default_na=False, na_values=[""])
-    for name in frame:
+    for name in frame.columns:
         if name in (f"logit_{label}" for label in labels):
             frame[name] = frame[name].astype(float)
         elif name in (*labels, *(f"predicted_{label}" for label in labels)):

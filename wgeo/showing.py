@@ -38,7 +38,7 @@ def as_json(value: object) -> Any:
 
 def flat(record: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """JSON as columns: `{"auc": {"mean": 1, "se": 2}}` gives `auc` and `auc_se`."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for key, value in record.items():
         name = prefix if key == "mean" and not isinstance(value, Mapping) else f"{prefix}_{key}"
         name = name if prefix else key

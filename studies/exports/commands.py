@@ -70,7 +70,7 @@ def _search(plan: TuningPlan) -> dict[str, Value]:
     own = {name: getattr(plan, name) for name in usual if hasattr(plan, name)}
     ranges = ",".join(f"{name}={each.low}:{each.high}" for name, each in plan.space.items())
     changed = {name: value for name, value in own.items() if value != usual[name].default}
-    return {"method": plan.base.method, "trials": plan.trials, "ranges": ranges} | changed
+    return {"method": plan.base.method, "trials": plan.trials, "ranges": ranges, **changed}
 
 
 def _launch(

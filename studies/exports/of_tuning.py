@@ -61,7 +61,7 @@ class OfTuning:
         from studies.results.study_verdict import judge
 
         best = self.outcome.recommended
-        name = best and trial_arm(best.number)
+        name = trial_arm(best.number) if best else None
         choice = Choice(name, (self.outcome.verdict,))
         rules = replace(
             self.options.rules,

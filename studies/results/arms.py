@@ -65,9 +65,7 @@ class Arm(Struct, frozen=True):
     at_matched: "Arm | None" = None
     """The same runs at the matched operating point. Their reports have no tests or intervals."""
     noise: Mapping[str, list[list[float]]] = {}
-    """Of `at_matched`, by label and group: the errors of its changes in TPR and FPR."""
-    auc_noise: Mapping[str, list[float]] = {}
-    """Likewise, of each group's change in AUC."""
+    """Of `at_matched`, by label and group: the errors of its changes in TPR, FPR and AUC."""
     held_out: bool = False
     """A repair's validation figures come from fits that had not seen the rows."""
 
@@ -78,7 +76,9 @@ class Arm(Struct, frozen=True):
     @property
     def matched(self) -> Matched | None:
         at = self.at_matched
-        return at and Matched(
+        if at is None:
+            return None
+        return Matched(
             at.measure("eodds"),
             at.overall("tpr"),
             at.worst("tpr"),

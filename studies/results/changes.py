@@ -105,7 +105,10 @@ def _compared(
     return ArmChange(
         len(arm.shared_seeds(reference)),
         comparisons,
-        *map(change, range(len(_FIGURES))),
+        change(0),
+        change(1),
+        change(2),
+        change(_MEASURABLE),
         change(_MEASURABLE, matched=True),
         not {arm.name, reference.name} & draws.fixed,
     )

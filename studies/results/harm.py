@@ -12,7 +12,7 @@ from trainers.metrics.report import RATES, GroupReport, Rate
 
 LEAST_LOSS = 0.01
 """A smaller loss, or gap, is not worth a word."""
-GOOD: dict[Rate, int] = {"tpr": 1, "fpr": -1}
+GOOD = {"tpr": 1, "fpr": -1, "auc": 1}
 
 
 class Moved(Struct, frozen=True):
@@ -21,8 +21,8 @@ class Moved(Struct, frozen=True):
     label: str
     before: list[GroupReport]
     after: list[GroupReport]
-    noise: dict[Rate, float]
-    """The standard error of each rate's change, over patients."""
+    noise: dict[str, float]
+    """The standard error of each figure's change, over patients."""
 
     @property
     def group(self) -> GroupReport:
@@ -32,9 +32,9 @@ class Moved(Struct, frozen=True):
         before, after = (fmean(getattr(g, rate) for g in own) for own in (self.before, self.after))
         return before, after
 
-    def gain(self, *rates: Rate) -> tuple[float, float]:
-        """In one rate, or in TPR − FPR when given both; and its error, over patients or seeds."""
-        known = [rate for rate in rates if getattr(self.group, rate) is not None]
+    def gain(self, *figures: str) -> tuple[float, float]:
+        """In one figure, or in TPR − FPR when given both; and its error, over patients or seeds."""
+        known = [rate for rate in figures if getattr(self.group, rate) is not None]
         by_seed = Estimate.of(
             sum(GOOD[rate] * (getattr(after, rate) - getattr(before, rate)) for rate in known)
             for before, after in zip(self.before, self.after, strict=True)
@@ -64,7 +64,7 @@ def moves(results: Results, arm: Arm) -> Iterator[Moved]:
                 [of.finished[seed].report.labels[label].groups[index] for seed in matched.finished]
                 for of in (baseline, matched)
             )
-            yield Moved(label, before, after, dict(zip(RATES, noise, strict=True)))
+            yield Moved(label, before, after, dict(zip(GOOD, noise, strict=True)))
 
 
 def harmed_groups(results: Results, arm: Arm) -> list[Harm]:

@@ -1,5 +1,6 @@
 """Levelling down: a smaller gap won by making the better group worse, and the worst no better."""
 
+from math import hypot
 from statistics import NormalDist
 
 from msgspec import Struct
@@ -47,14 +48,16 @@ def levelling_down(results: Results, arm: Arm) -> list[Levelling]:
 
 def _levels_down(better: Moved, worst: Moved, rate: Rate, errors: float) -> bool:
     before, after = (abs(a - b) for a, b in zip(better.means(rate), worst.means(rate), strict=True))
-    closed = before - after
+    closed, noise = before - after, hypot(better.noise[rate], worst.noise[rate])
     # In TPR − FPR, a group that only trades one rate for the other neither gains nor loses.
-    own, net = better.gain(rate), better.gain(*RATES)
+    # Its AUC shows the same with less noise, since no threshold moves it.
+    own, net, area = better.gain(rate), better.gain(*RATES), better.gain("auc")
     loss, gain = -net[0], worst.gain(*RATES)[0]
     return (
-        closed >= max(LEAST_LOSS, before / 5)
+        closed >= max(LEAST_LOSS, before / 5, 1.64 * noise)
         and min(-own[0], loss) >= LEAST_LOSS
         and any(-change >= errors * error for change, error in (own, net))
+        and -area[0] >= 2 * area[1]
         and gain <= NO_GAIN * loss
         and loss + gain >= closed / 2
     )

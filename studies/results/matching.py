@@ -53,10 +53,7 @@ def with_matched(arms: Sequence[Arm], scores_of: ScoresOf) -> list[Arm]:
             moved += (judged.logits >= np.array(thresholds)) * 1.0 - answers[seed]
             reordered += group_placements(judged.logits, judged.truth) - placed[seed]
         errors = paired_errors(moved / len(seeds), reordered / len(seeds), judged.truth)
-        noise, auc_noise = (
-            dict(zip(judged.truth.label_names, part.tolist(), strict=True))
-            for part in (errors[..., :2], errors[..., 2])
-        )
-        return replace(arm, finished=finished, noise=noise, auc_noise=auc_noise)
+        noise = dict(zip(judged.truth.label_names, errors.tolist(), strict=True))
+        return replace(arm, finished=finished, noise=noise)
 
     return [replace(arm, at_matched=matched(arm, arm.shared_seeds(baseline))) for arm in arms]

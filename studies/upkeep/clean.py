@@ -66,7 +66,8 @@ def _candidates(store: Store) -> Iterator[tuple[str, Path]]:
                 yield "half-written files", path
     # By the folders too: a run that the database lacks must not lose its cohort.
     if {path.parent.name for path in store.path.glob("runs/*/run.json")} <= {r.id for r in runs}:
-        used = {user.cohort.fingerprint for user in (*runs, *store.studies())}
+        used = {run.cohort.fingerprint for run in runs}
+        used |= {study.cohort.fingerprint for study in store.studies()}
         for path in store.path.glob("cohorts/*"):
             if path.is_dir() and path.name not in used and _is_old(path):
                 yield "copies of cohorts without a run", path

@@ -112,4 +112,5 @@ def _votes(
     lowest = highest.copy()
     np.fmax.at(highest, images.codes, labels)
     np.fmin.at(lowest, images.codes, labels)
-    return highest, [images.values[i] for i in np.flatnonzero((highest > lowest).any(axis=1))]
+    disputed = np.flatnonzero((highest > lowest).any(axis=1)).tolist()
+    return highest, [images.values[i] for i in disputed]

@@ -75,7 +75,8 @@ def build_method(config: RunConfig, rows: TrainingRows, feature_width: int) -> M
         method = load(code)
     else:
         method = import_module(f"trainers.methods.{config.method}").METHOD
-    return method(config, rows, feature_width)
+    built: Method = method(config, rows, feature_width)
+    return built
 
 
 def row_bce(logits: Tensor, labels: Tensor) -> Tensor:

@@ -50,10 +50,9 @@ def vetted(config: RunConfig, features: int = 0, fetch: bool = False) -> Vetted:
         return Vetted()
     weights = config.weights if fetch or config.weights_sha256 else "none"
     bare = RunConfig(
-        **{name: getattr(config, name) for name in ("model", "image_size", "weights_sha256")},
-        **{"method": "baseline", "seed": 0, "epochs": 1, "batch_size": 2, "lr": 0.0},
-        weights=weights,
-    )
+        method="baseline", seed=0, epochs=1, batch_size=2, lr=0.0, model=config.model,
+        image_size=config.image_size, weights=weights, weights_sha256=config.weights_sha256,
+    )  # fmt: skip
     question = msgspec.json.encode((bare, features))
     memo = None if fetch else _memo_file(question)
     with suppress(OSError, msgspec.DecodeError):

@@ -57,6 +57,8 @@ def audit_page(
         "An audit sees only predictions. It cannot tell whether the model was trained or tuned on "
         "these patients.",
     ]
+    # The cohort's table has the exclusions, without the patients that they list.
+    notes = [note for note in notes if not any(f"where {why}." in note for why, _ in left_out)]
     parts = [
         cohort_part(splits | {split or "all rows": truth}, left_out, discreet),
         performance_part(models, where, gaps),
@@ -80,10 +82,10 @@ def audit_page(
 
 
 def _without_patients(command: Sequence[str], discreet: Discretion) -> Iterable[str]:
-    """Files by their names alone, and no `--where` that lists patients."""
+    """Files by their names alone, and no flag that lists patients."""
     for before, word in zip(["", *command], command, strict=False):
         column, equals, values = word.partition("=")
-        if before == "--where":
+        if before in ("--where", "--missing") and equals:
             rule = f"{column.rstrip('!')} is not {values.replace(',', ' or ')}"
             yield f"{column}{equals}{WITHHELD}" if WITHHELD in discreet.exclusion(rule, 0) else word
         else:

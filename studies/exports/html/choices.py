@@ -61,7 +61,7 @@ def versions_table(store: Store, runs: Iterable[str]) -> Table:
             or {("not recorded", "", "")}
         )
     columns = ("Device", "Precision", "Versions", Column("Runs"))
-    rows = ([*key, count(runs)] for key, runs in sorted(seen.items()))
+    rows = ((*key, count(runs)) for key, runs in sorted(seen.items()))
     return Table.of("What the runs were made with", columns, rows)
 
 
@@ -103,7 +103,7 @@ def _methods(arms: Sequence[Arm], tuned: Mapping[str, int]) -> Table:
 
 
 def _considered(verdict: Verdict) -> Table:
-    columns = ("Method", *(Column(name, "Change in") for name in ("Matched EOdds", "AUC")), "")
+    columns = ("Method", Column("Matched EOdds", "Change in"), Column("AUC", "Change in"), "")
     rows: list[list[Cell | str]] = [
         [
             own.arm.title,
@@ -122,7 +122,7 @@ def _thresholds(arms: Sequence[Arm]) -> Table:
         return Cell(f"{median(cuts):.3f}", f"({min(cuts):.3f}–{max(cuts):.3f})" * (len(cuts) > 1))
 
     labels = list(next(iter(arms[0].finished.values())).report.labels)
-    columns = ("Method", *(Column(label, align="left") for label in labels))
+    columns = [Column(name, align="left") for name in ("Method", *labels)]
     rows: list[list[Cell | str]] = [[a.title, *(cell(a, label) for label in labels)] for a in arms]
     notes = ["The median over seeds, and the range."] * any(len(a.finished) > 1 for a in arms)
     return Table.of("Thresholds, as probabilities", columns, rows, notes)

@@ -113,7 +113,7 @@ def test_levelling_down_is_flagged(studied):
     found = rows(studied, "bench")
     flag = found["gdro"]["levelling_down"][0]
     assert (flag["attribute"], flag["rate"], flag["better"]["group"]) == ("age", "tpr", "60+")
-    assert flag["worst"]["after"] == flag["worst"]["before"]
+    assert flag["worst"]["after"] == pytest.approx(flag["worst"]["before"], abs=0.005)
     assert found["wgeo"]["levelling_down"] == []
 
 

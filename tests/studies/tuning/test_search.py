@@ -115,6 +115,7 @@ def test_an_evaluation_only_attribute_steers_only_a_study_that_already_exists(id
 
 def test_trials_are_judged_at_the_studys_operating_point(idle):
     store, ask = idle
+    write_cohort(ask.dataset.parent, rows=1500)
     ask("tune", name="t", trials=2, operating_point="sensitivity=0.95")
     result = finish(store, "t", traded)
     cohort = store.cohort(result.study.cohort.fingerprint)

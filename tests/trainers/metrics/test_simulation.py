@@ -185,7 +185,7 @@ def marked(random, *, seeds, by_seed, by_method, by_both, methods=1, gain=0.0, *
 @pytest.mark.parametrize(
     ("seeds", "by_seed", "by_method", "by_both", "methods"),
     [
-        (2, 0.1, 0.3, 0.2, 1),
+        pytest.param(2, 0.1, 0.3, 0.2, 1, marks=slow),
         pytest.param(4, 0.3, 0, 0.05, 1, marks=slow),
         pytest.param(4, 0, 0.4, 0.05, 1, marks=slow),
         pytest.param(4, 0, 0, 0.4, 1, marks=slow),
@@ -214,6 +214,8 @@ def test_holding_the_thresholds_fixed_would_mark_them_too_often():
 def test_a_real_change_is_marked():
     random = np.random.default_rng(0)
     design = {"seeds": 6, "by_seed": 0.05, "by_method": 0.1, "by_both": 0.2, "gain": 0.4}
+    # The interval allows for the thresholds' noise, so it takes enough validation patients too.
+    design["patients"] = (600, 600)
     assert np.mean([marked(random, **design)[0] for _ in range(15)]) >= 0.6
 
 

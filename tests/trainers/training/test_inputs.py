@@ -45,9 +45,10 @@ def test_giving_up_leaves_no_thread_behind():
 
 
 @pytest.mark.parametrize("freeze", [False, True])
-def test_tf32_is_off_whenever_rows_are_scored(freeze, tmp_path, monkeypatch):
+def test_tf32_is_off_whenever_rows_are_scored(freeze, tmp_path, monkeypatch, request):
     monkeypatch.setenv("WGEO_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(torch.backends.cuda.matmul, "allow_tf32", True)
+    torch.backends.cuda.matmul.allow_tf32 = True
+    request.addfinalizer(lambda: setattr(torch.backends.cuda.matmul, "allow_tf32", False))
     features, seen = Classifier.features, set()
 
     def watched(model, inputs):

@@ -49,7 +49,7 @@ async def test_a_vanished_store_gives_a_message_and_may_return(stage):
                 await user.press(key)
         assert not stage.store.path.exists()
         shutil.move(away, stage.store.path)
-        await user.until(lambda: "gone." not in user.screen)
+        await user.until(lambda: "out of date" not in user.screen)
         await user.press("end", "up", "up")
         assert "pos/neg" in user.screen
         await user.press("2")

@@ -170,7 +170,8 @@ def test_json_is_valid_in_an_ascii_locale(lab):
     assert "Féminin 🙂" in str(lab.json("audit", renamed, *asked))
 
 
-def test_runs_and_status_fit_the_screen(lab, released_store):
+def test_runs_and_status_fit_the_screen(lab, released_store, monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
     piped = lab.wgeo("runs", "--store", released_store.path).stdout.splitlines()
     runs = released_store.runs()
     assert [line.split()[0] for line in piped[1:]] == [run.id for run in runs]

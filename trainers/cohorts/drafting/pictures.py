@@ -19,8 +19,10 @@ from trainers.images.stacks import file_of
 from trainers.sheets.columns import SourceTable, TextColumn
 from trainers.sheets.spelling import quoted
 
-SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".jp2", ".pgm")
-SUFFIXES += (".ppm", ".dcm", ".dicom", ".npy", ".npz")
+SUFFIXES = (
+    ".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".webp", ".gif", ".jp2", ".pgm", ".ppm",
+    ".dcm", ".dicom", ".npy", ".npz",
+)  # fmt: skip
 _FILE_WORDS = {"image", "img", "file", "filename", "filepath", "path", "imageid", "photo"}
 _NOT_THE_SCAN = re.compile(r"mask|seg|thumb|annot|contour|overlay|label|truth", re.IGNORECASE)
 _MOST_FILES, _MOST_FOLDERS, _WIDEST, _DEEPEST = 300_000, 3000, 100, 7

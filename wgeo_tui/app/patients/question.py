@@ -9,7 +9,6 @@ from trainers.metrics.operating_point import YOUDEN, OperatingPoint
 from trainers.metrics.reading import standings
 from trainers.metrics.report import LabelReport
 from wgeo_tui.app.runs.history import Split
-from wgeo_tui.app.tab import Tab
 
 
 class Question(Struct, frozen=True, kw_only=True):
@@ -28,9 +27,3 @@ def is_over_diagnosed(label: LabelReport, group: tuple[str, str]) -> bool:
     """Whether false alarms, more than missed cases, are what sets the group apart."""
     own = next(s for s in standings(label) if (s.group.attribute, s.group.group) == group)
     return own.mark.startswith("▲")
-
-
-def open_patients(tab: Tab, question: Question) -> None:
-    from wgeo_tui.app.patients.screen import PatientsScreen
-
-    tab.app.push_screen(PatientsScreen(tab.store, question))

@@ -18,7 +18,8 @@ from wgeo_tui.app.dialogs.export import ExportDialog
 from wgeo_tui.app.dialogs.exportable import USUAL, StudyExport
 from wgeo_tui.app.launch.derived import open_evaluation, open_repair
 from wgeo_tui.app.live_store import LiveStore
-from wgeo_tui.app.patients.question import Question, is_over_diagnosed, open_patients
+from wgeo_tui.app.patients.question import Question, is_over_diagnosed
+from wgeo_tui.app.patients.screen import PatientsScreen
 from wgeo_tui.app.results.glance import summary_lines
 from wgeo_tui.app.results.summary import Summary, read_summary
 from wgeo_tui.app.snapshot import Key, Snapshot
@@ -192,7 +193,7 @@ class ResultsTab(PagedTab):
                 kind="false-alarm" if over else "missed",
                 point=self._options.point,
             )
-            open_patients(self, question)
+            self.app.push_screen(PatientsScreen(self.store, question))
 
     def action_label(self) -> None:
         if isinstance(summary := self._found, Summary):

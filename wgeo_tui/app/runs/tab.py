@@ -132,7 +132,8 @@ class RunsTab(Tab):
         self.take_focus()
 
     def action_open(self) -> None:
-        from wgeo_tui.app.patients.question import Question, is_over_diagnosed, open_patients
+        from wgeo_tui.app.patients.question import Question, is_over_diagnosed
+        from wgeo_tui.app.patients.screen import PatientsScreen
 
         table, history, shown = self.detail.table, self.detail.history, self.detail.shown
         if not isinstance(self.list.current, Entry):
@@ -152,7 +153,7 @@ class RunsTab(Tab):
                 group=group,
                 kind="false-alarm" if is_over_diagnosed(shown.label, group) else "missed",
             )
-            open_patients(self, question)
+            self.app.push_screen(PatientsScreen(self.store, question))
 
     def action_repair(self) -> None:
         from wgeo_tui.app.launch.derived import open_repair
