@@ -215,7 +215,7 @@ class WgeoApp(App[None]):
 
     def get_system_commands(self, screen: Screen[object]) -> Iterable[SystemCommand]:
         from wgeo_tui.app.dialogs.help import described_keys
-        from wgeo_tui.app.tools.screens import TOOLS, open_tool
+        from wgeo_tui.app.tools.screens import TOOLS
 
         for node, binding in described_keys(screen):
             if binding.tooltip or node is self.main:
@@ -224,7 +224,7 @@ class WgeoApp(App[None]):
                 yield SystemCommand(binding.tooltip or binding.description, key, run)
         if screen is self.main:
             for command, title in TOOLS.items():
-                opening = partial(open_tool, self.tab, command)
+                opening = partial(self.tab.action_tool, command)
                 yield SystemCommand(title, f"wgeo {command}", opening)
             yield SystemCommand("Run the demo on a synthetic cohort", "wgeo demo", self.action_demo)
         yield SystemCommand("Change the theme", "It is remembered", self.action_change_theme)

@@ -40,7 +40,7 @@ class Tab(Widget):
     def action_tool(self, name: str) -> None:
         from wgeo_tui.app.tools.screens import open_tool
 
-        open_tool(self, name)
+        open_tool(self.app, self.store, self.context(), name)
 
 
 class PagedTab(Tab):

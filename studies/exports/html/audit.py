@@ -57,8 +57,6 @@ def audit_page(
         "An audit sees only predictions. It cannot tell whether the model was trained or tuned on "
         "these patients.",
     ]
-    # The cohort's table has the exclusions, without the patients that they list.
-    notes = [note for note in notes if not any(f"where {why}." in note for why, _ in left_out)]
     parts = [
         cohort_part(splits | {split or "all rows": truth}, left_out, discreet),
         performance_part(models, where, gaps),

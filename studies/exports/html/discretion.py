@@ -14,6 +14,7 @@ _FILE = re.compile(
     r"(?:~|\.{0,2})/[^/]+/|\S*\.(?:png|jpe?g|dcm|dicom|tiff?|bmp|np[yz]|webp|gif|nii)\b", re.I
 )
 _RULE = re.compile(r"(.+?) is (not )?(.+)", re.S)
+_LEFT_OUT = re.compile(r"((?:Warning: )?Left out ([\d,]+) rows? where )(.+)\.", re.S)
 _BOUND = re.compile(r"(under|over) \S+ or missing")
 _IDENTIFIES = re.compile(
     r"ids?\b|_id|index|patient|subject|person|name|mrn|case|study|accession|image|path|file", re.I
@@ -33,6 +34,8 @@ class Discretion:
         self._ids: Collection[str] = set(ids)
 
     def __call__(self, text: str) -> str:
+        if left := _LEFT_OUT.fullmatch(text):
+            return f"{left[1]}{self.exclusion(left[3], int(left[2].replace(',', '')))}."
         text = _QUOTED.sub(lambda m: m[0] if m[0] in self._quoted else WITHHELD, _ROW.sub("", text))
         text = _WORD.sub(lambda m: WITHHELD if self._points_to_one(m[0]) else m[0], text)
         return re.sub(rf"(?:{re.escape(WITHHELD)}(?:, | and ))+(?={re.escape(WITHHELD)})", "", text)

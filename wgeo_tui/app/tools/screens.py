@@ -9,7 +9,9 @@ import shlex
 import subprocess
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import Any
 
+from textual.app import App
 from textual.binding import Binding
 
 from studies.processes.spawning import python_module
@@ -19,7 +21,6 @@ from wgeo_tui.app.background import in_background, tell
 from wgeo_tui.app.dialogs.form_screen import FormScreen
 from wgeo_tui.app.dialogs.sheet import Sheet
 from wgeo_tui.app.runs.log import text_lines
-from wgeo_tui.app.tab import Tab
 from wgeo_tui.app.tools.commands import fields_of, read_command, words_of
 from wgeo_tui.app.widgets.lettering import plain
 from wgeo_tui.forms import Command
@@ -43,14 +44,14 @@ TOOLS = {
 }
 
 
-def open_tool(tab: Tab, name: str) -> None:
-    app, known = tab.app, tab.context()
+def open_tool(app: App[Any], store: Store, known: dict[str, str], name: str) -> None:
+    """`known` is what the tab has selected."""
     if selected := known.get("target"):
         known["names"] = shlex.quote(selected)
     in_background(
         app,
         lambda: read_command(name),
-        lambda command: app.push_screen(ToolScreen(tab.store, command, known)),
+        lambda command: app.push_screen(ToolScreen(store, command, known)),
         latest="tool",
     )
 
