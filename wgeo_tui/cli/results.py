@@ -1,5 +1,6 @@
 """Prints a run's report or a study's table, each under its verdict."""
 
+import sys
 from typing import Any
 
 from studies.exports.descriptions import study_summary
@@ -40,10 +41,12 @@ def print_result(
     if as_json:
         print_json(study.json())
     else:
-        tables = study.tables()
-        for verdict in study.verdicts().values():
-            print_verdict(verdict)
+        tables, (verdict,) = study.tables(), study.verdicts().values()
+        print_verdict(verdict)
         print_tables(tables)
+        if sys.stdout.isatty():  # where the tables have pushed the verdict off the screen
+            print()
+            print_verdict(verdict)
 
 
 def _print_run(found: OfRun, epoch: int | None) -> None:

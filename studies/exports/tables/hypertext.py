@@ -50,6 +50,7 @@ def _cell(column: Column, cell: Cell) -> str:
         text = f"<u>{text}</u>"
     if cell.bold:
         text = f"<b>{text}</b>"
-    detail = f" <small>{escape(cell.detail)}</small>" if cell.detail else ""
+    unbroken = escape(cell.detail).replace("± ", "±&nbsp;")
+    detail = f" <small>{unbroken}</small>" if cell.detail else ""
     tone = "" if cell.tone == "plain" else f" {cell.tone}"
     return f'<td class="{column.align}{tone}">{text}{detail}</td>'

@@ -8,6 +8,8 @@ import pytest
 
 from studies.exports.export import export
 from studies.queue.wake import wake
+from studies.store.layout import FORMAT
+from studies.store.store import Store
 
 
 def assert_holds(now, then):
@@ -23,23 +25,27 @@ def assert_holds(now, then):
 
 
 @pytest.mark.parametrize("database", ["as written", "rebuilt"])
-def test_every_run_and_table_is_there(released_store, database):
-    store = released_store
+@pytest.mark.parametrize("format", range(1, FORMAT + 1))
+def test_every_run_and_table_is_there(tmp_path, format, database):
+    with tarfile.open(Path(__file__).parents[1] / f"stores/format-{format}.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    store = Store(tmp_path)
     if database == "rebuilt":
         store.database.unlink()
     expected = json.loads((store.path / "expected.json").read_text())
-    assert [study.name for study in store.studies()] == ["demo", "demo-ablation", "demo-tune"]
+    assert [study.name for study in store.studies()] == list(expected)
     for name, table in expected.items():
         assert_holds(json.loads(export(store, [name], "json")), table)
     assert len(store.runs()) == len(list(store.path.glob("runs/*")))
     for run in store.runs():
         assert run.status == "done"
         assert run.id == run.config.identity(run.cohort.fingerprint)
-        assert len(store.epochs(run.id)) == run.config.epochs
+        assert len(store.epochs(run.id)) == (1 if run.config.parent else run.config.epochs)
         assert store.reports(run.id).validation.auc == run.auc
     assert not wake(store)
 
 
+@pytest.mark.slow
 def test_a_half_finished_run_and_tuning_study_resume_and_finish(lab):
     with tarfile.open(Path(__file__).parents[1] / "stores/unfinished-1.tar.xz") as archive:
         archive.extractall(lab.store.path, filter="data")

@@ -1,6 +1,8 @@
-"""Makes the fixture of the current store format from the synthetic demo. Run it once per format.
+"""Makes the fixture of the current store format from a synthetic cohort, once per format.
 
-Weights, images and prediction tables are left out for size. The host and the paths are replaced.
+    python -m tests.studies.stores.make
+
+Weights and prediction tables are left out for size. The host and the paths are replaced.
 """
 
 import subprocess
@@ -14,11 +16,12 @@ from studies.exports.export import export_json
 from studies.store.host import this_host
 from studies.store.layout import FORMAT
 from studies.store.store import Store
+from tests.lab import write_cohort
 from trainers.atomic import write_json
 from trainers.disks.locks import is_held
 
 KEPT = ("store.json", "runs.db", "cohorts/*/*", "studies/*/*", "runs/*/run.json")
-KEPT += ("runs/*/order.json", "runs/*/events.jsonl", "runs/*/scores/test.npy")
+KEPT += ("runs/*/order.json", "runs/*/events.jsonl", "runs/*/scores/*", "runs/*/repair.json")
 
 
 def anonymous(member):
@@ -27,17 +30,15 @@ def anonymous(member):
 
 with tempfile.TemporaryDirectory() as scratch:
     store = Store(Path(scratch).resolve() / "store")
-    demo = ["demo", "--epochs", "1", "--device", "cpu", "--json", "--store", store.path]
-    command = [
-        "env",
-        "-u",
-        "WGEO_CACHE",
-        f"XDG_CACHE_HOME={scratch}",
-        sys.executable,
-        "-m",
-        "wgeo_tui",
-    ]
-    subprocess.run([*command, *demo], check=True, stdout=subprocess.DEVNULL)
+    dataset = write_cohort(store.path / "toy")
+    other = write_cohort(store.path / "other", rows=300)
+    for words in (
+        ("benchmark", dataset, "--name", "all", "--methods", "all", "--seeds", "2", "--average"),
+        ("tune", dataset, "--name", "tune", "--trials", "4", "--sampler", "random"),
+        ("evaluate", "all", other, "--name", "external"),
+    ):
+        command = [sys.executable, "-m", "wgeo_tui", *words, "--device", "cpu"]
+        subprocess.run([*command, "--store", store.path], check=True, stdout=subprocess.DEVNULL)
     while is_held(store.supervisor_lock(this_host())):
         time.sleep(0.2)
     for path in store.path.rglob("*.json"):
