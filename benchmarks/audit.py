@@ -108,7 +108,7 @@ def main() -> None:
             f"CheXNet, 3 labels, {RESAMPLES:,} resamples: audit {ours:.2f} s, fairlearn "
             f"{theirs:.0f} s (scaled up from {resamples} resamples)"
         )
-        print(f"  speed against fairlearn   target ≥ 50×    measured {theirs / ours:.0f}×")
+        print(f"  speed against fairlearn   target ≥ 1000×  measured {theirs / ours:.0f}×")
     else:
         print("WGEO_TEST_DATA is unset, so the comparison with fairlearn is skipped.")
 

@@ -16,6 +16,9 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+# Tests run side by side, where a thread that spins as it waits would starve the one it waits for.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
 # Under `&` or nohup these are ignored, and every command that a test starts would inherit that.
 # A handler is not inherited, so the commands meet Ctrl-C and a hang-up as they do at a terminal.
 for number in (signal.SIGINT, signal.SIGHUP):

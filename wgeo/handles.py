@@ -105,7 +105,8 @@ class _Work(Shown):
             as_json(found.rows[: limit or None]), columns=Mistake.__struct_fields__
         )
         groups = pd.DataFrame(frame.pop("groups").tolist())
-        return frame.drop(columns="index").join(groups, rsuffix="_")
+        frame = frame.drop(columns="index")
+        return frame.join(groups.rename(columns={name: f"{name}_" for name in frame.columns}))
 
     def export(
         self, output: PathLike | None = None, format: str | None = None, **flags: Any

@@ -12,8 +12,8 @@ from studies.exports.tables.hypertext import escape, hypertext
 from studies.exports.tables.table import Table, dealt
 from studies.results.verdict import Verdict
 
-_MOST_COLUMNS = 14
-"""What a printed page has room for."""
+_PAGE_WIDTH = 96
+"""In digits of a printed table, on A4."""
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 
 
@@ -101,7 +101,15 @@ def _unbroken(command: str) -> str:
 
 def _printable(table: Table) -> Iterator[Table]:
     """A wide table as several, each with the columns that name its rows."""
-    blocks = dealt(table, lambda shown: len(shown) <= _MOST_COLUMNS)
+
+    def width(index: int) -> float:
+        """At its narrowest, with its padding. The first column wraps anywhere."""
+        cells = [row[index] for row in table.rows]
+        words = " ".join([table.columns[index].header, *(cell.text for cell in cells)]).split()
+        details = (0.88 * len(cell.detail) for cell in cells if cell.detail.startswith("±"))
+        return 1.2 + (max([0, *map(len, words), *details]) if index else 13)
+
+    blocks = dealt(table, lambda shown: sum(map(width, shown)) <= _PAGE_WIDTH)
     for index, shown in enumerate(blocks):
         yield replace(
             table.only(shown),

@@ -7,7 +7,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import msgspec
 import psutil
@@ -281,8 +281,9 @@ def test_two_allocations_on_one_node_keep_their_runs_apart(lab, gate):
         job: job for job in workers
     }
     for process in lab.processes():
-        if process.environ()["WGEO_ALLOCATION"] == "11":
-            process.kill()
+        with suppress(psutil.NoSuchProcess):  # one that is leaving has no environment
+            if process.environ().get("WGEO_ALLOCATION") == "11":
+                process.kill()
     gate.unlink()
     lab.wgeo("wait", run_id)
     assert lab.count(run_id, "started") == 1

@@ -2,12 +2,16 @@ import json
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from studies.exports.export import ExportOptions, export, export_tables, live_tables
+from studies.plans.queueing import queue_members
+from studies.store import event_log
 from studies.store.layout import StoreError
 from studies.store.store import Store
-from tests.studies.exports.finished import BENCHMARK, add_study, usual_scores
+from tests.studies.exports.finished import BENCHMARK, add_study, regularized, usual_scores
 from tests.trainers.metrics.simulated import older
+from trainers.events import Started
 
 
 @pytest.fixture
@@ -172,3 +176,30 @@ def test_lost_scores_stop_only_the_intervals(store):
     with pytest.raises(StoreError, match="--no-changes"):
         export(store, ["s"])
     assert len(live_tables(store, ["s"])[0].rows) == 3
+
+
+def test_rows_say_what_made_them_and_a_note_says_how_they_differ(store):
+    study = add_study(store, "s", seeds=1)
+    for member in study.members:
+        where = ("cuda:1", "bfloat16") if member.arm == "wgeo" else ("cpu", "float32")
+        version = "2.9" if member.arm == "gdro" else "2.14"
+        event_log.append(store.folder(member.run).events, Started(*where, 1, {"torch": version}))
+    with store.write() as ledger:
+        queue_members(ledger, replace(study, tuned={"wgeo": 30}), ())
+    exported = json.loads(export(store, ["s"], "json"))
+    assert exported["rows"][-1]["provenance"] == {
+        "devices": ["cuda"],
+        "precisions": ["bfloat16"],
+        "versions": {"torch": ["2.14"]},
+        "tuning_trials": 30,
+    }
+    notes = " ".join(exported["warnings"])
+    for note in ("cuda (Worst-group EO)", "bfloat16 (Worst", "2.9 (GDRO)", "GDRO: untuned"):
+        assert note in notes
+
+
+def test_a_strength_of_zero_is_not_called_the_regularizer(store):
+    add_study(store, "s", {**BENCHMARK, "wgeo": regularized(0, 0)}, seeds=1)
+    table = export(store, ["s"], "markdown", ExportOptions(tables=("main",)))
+    assert "| Baseline again (wgeo, λ = 0)" in table
+    assert "| Worst-group EO" not in table

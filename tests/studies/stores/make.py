@@ -30,6 +30,7 @@ def anonymous(member):
 
 with tempfile.TemporaryDirectory() as scratch:
     store = Store(Path(scratch).resolve() / "store")
+    store.create()
     dataset = write_cohort(store.path / "toy")
     other = write_cohort(store.path / "other", rows=300)
     for words in (
@@ -37,8 +38,8 @@ with tempfile.TemporaryDirectory() as scratch:
         ("tune", dataset, "--name", "tune", "--trials", "4", "--sampler", "random"),
         ("evaluate", "all", other, "--name", "external"),
     ):
-        command = [sys.executable, "-m", "wgeo_tui", *words, "--device", "cpu"]
-        subprocess.run([*command, "--store", store.path], check=True, stdout=subprocess.DEVNULL)
+        command = ["env", "-u", "WGEO_CACHE", sys.executable, "-m", "wgeo_tui", *words]
+        subprocess.run([*command, "--device", "cpu", "--store", store.path], check=True)
     while is_held(store.supervisor_lock(this_host())):
         time.sleep(0.2)
     for path in store.path.rglob("*.json"):

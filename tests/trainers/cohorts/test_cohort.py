@@ -189,3 +189,16 @@ def test_a_snapshot_opens_without_its_table(sheet):
     assert copy.summary == cohort.summary
     assert np.array_equal(copy.features, cohort.features)
     assert np.array_equal(copy.truth.groups, cohort.truth.groups)
+
+
+def test_split_seed_draws_another_split_and_zero_is_the_default(sheet):
+    path = sheet.write()
+    unsplit = path.read_text().replace('split = "split"\n', "")
+
+    def drawn(line):
+        path.write_text(line + unsplit)
+        cohort = load_cohort(path)
+        return cohort.fingerprint, cohort.splits.tolist()
+
+    assert drawn("") == drawn("split_seed = 0\n")
+    assert all(a != b for a, b in zip(drawn(""), drawn("split_seed = 1\n"), strict=True))

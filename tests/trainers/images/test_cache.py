@@ -224,3 +224,13 @@ def test_it_can_be_measured_moved_and_cleared(dataset, monkeypatch, tmp_path):
     assert upkeep.clear_cache().bytes == usage.bytes
     assert upkeep.cache_usage().bytes == 0
     assert (tmp_path / "scratch/images/mine.png").exists()
+
+
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_one_picture_in_two_splits_is_counted_and_named(dataset, saved_again):
+    shutil.copy(image(dataset, 0), image(dataset, 3))  # both train
+    assert "another split" not in " ".join(load_cohort(dataset).summary.warnings)
+    Image.open(image(dataset, 1)).save(image(dataset, 2), "BMP" if saved_again else "PNG")
+    (warning,) = (w for w in load_cohort(dataset).summary.warnings if "another split" in w)
+    assert "1.png' in validation" in warning
+    assert "2.png' in test" in warning
