@@ -42,17 +42,21 @@ async def photograph(store: Store) -> None:
     run = next(m.run for m in store.study("demo").members if (m.arm, m.seed) == ("wgeo", 1))
     app = WgeoApp(store)
     async with app.run_test(size=SIZE) as pilot:
-        while store.run(run).epoch < 3:
+        while store.run(run).epoch < 2:
             await asyncio.sleep(0.1)
         app.main.runs.select(("demo", run))
         await pilot.pause(0.7)
         save(app, "runs")
         while has_work(store):
             await asyncio.sleep(1)
-        for tab, study in (("tune", "demo-tune"), ("results", "demo")):
+        for tab, study in (("tune", "demo-tune"), ("results", "demo-all")):
             await app.action_tab(tab, (study, ""))
-            await pilot.pause(5)
+            await pilot.pause(20)
             save(app, tab)
+        for key in ("enter", "enter"):
+            await pilot.press(key)
+            await pilot.pause(3)
+        save(app, "patients")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from docs import make_reference
+from tests import downloads
 from trainers.cohorts.source import read_dataset_file
 
 ROOT = Path(__file__).parents[1]
@@ -69,6 +70,17 @@ def test_the_readme_runs_from_top_to_bottom(lab):
     follow(lab, ROOT / "README.md")
     assert "Worst-group EO" in (lab.folder / "table.tex").read_text()
     assert (lab.folder / "figure.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.slow
+def test_the_worked_study_runs_from_the_download_to_the_report(lab):
+    page, download = ROOT / "docs" / "study.md", lab.folder / "ham10000"
+    downloads.ham10000(download)
+    (download / "dataset.toml").write_text(*blocks(page, "toml"))
+    follow(lab, page)
+    assert [row["seeds"] for row in lab.json("show", "skin")["rows"]] == [2] * 4
+    assert "TRIPOD+AI" in (lab.folder / "report.html").read_text("utf-8")
+    assert (lab.folder / "tradeoff.pdf").read_bytes().startswith(b"%PDF")
 
 
 @pytest.mark.slow
