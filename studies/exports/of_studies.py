@@ -127,7 +127,7 @@ class OfStudies:
         }
         table = (comparisons | others)[name]()
         if name in comparisons and self.options.paper:
-            table = paper_comparison(table, stack)
+            table = paper_comparison(table, stack, main=name == "main")
         return replace(table, label=" ".join([*(study.name for study in self.studies), name]))
 
     def _check_sweep(self) -> None:

@@ -112,12 +112,23 @@ def _differences(old: Study, new: Study) -> list[str]:
             f"the cohort's rows, labels, groups or images differ from {old.cohort.dataset}"
         )
     before, after = _meaning(old), _meaning(new)
+    versions = {config.method: config.results_version for config in _configs(old)}
+    for config in _configs(new):
+        # A correction may have changed the method's defaults, which the user never chose.
+        if versions.get(config.method, config.results_version) != config.results_version:
+            for option in config.options:
+                after.pop(option, None)
+                after.pop(f"the range of {option}", None)
     found += [
         f"{name} was {before[name]} and is now {value}"
         for name, value in after.items()
         if name in before and before[name] != value
     ]
     return found
+
+
+def _configs(study: Study) -> list[RunConfig]:
+    return [study.plan.base] if study.plan else list(study.arms.values())
 
 
 def _settings(config: RunConfig) -> dict[str, Any]:

@@ -87,7 +87,7 @@ def against_parent(store: Store, run: Run, verdict: Verdict, point: OperatingPoi
     headline = (
         f"Test does not confirm the repair: {doubt}."
         if doubt
-        else "Test confirms that the repair narrows the gaps."
+        else "Test confirms that the repair narrows this model's gaps; another seed may differ."
     )
     named = replace(parent, title="Parent"), replace(arm, title="the repair")
     said = _consequences(results, *named, change)
@@ -202,13 +202,18 @@ def _effects(baseline: Arm, arm: Arm, change: Change | None) -> Iterator[str]:
             f"{contrast.worst} (was {old_worst}), and {best} in {contrast.attribute} "
             f"{contrast.best} (was {old_best})."
         )
+        if worst >= old_worst and worst - best < old_worst - old_best:
+            yield (
+                f"So {contrast.attribute} {contrast.worst} gains nothing there: that gap narrows "
+                f"only because {contrast.attribute} {contrast.best} does worse."
+            )
     aucs = [_mean([report.auc for report in reports]) for reports in (before, after)]
     tprs = [_overall(reports, "tpr") for reports in (before, after)]
     if aucs[0] is not None and aucs[1] is not None and tprs[0] is not None and tprs[1] is not None:
         old, new = (round(100 * (1 - tpr)) for tpr in (tprs[0], tprs[1]))
         yield (
-            f"AUC goes from {aucs[0]:.3f} to {aucs[1]:.3f}, and in all it misses {new} of 100 "
-            f"cases ({'as before' if old == new else f'was {old}'})."
+            f"AUC goes from {aucs[0]:.3f} to {aucs[1]:.3f}, and at that rate it misses {new} of "
+            f"100 cases in all ({'as before' if old == new else f'was {old}'})."
         )
 
 
@@ -223,8 +228,8 @@ def _as_used(shown: Results, baseline: Arm, arm: Arm) -> Iterator[str]:
     if max(abs(a - b) for a, b in zip(own, matched, strict=True)) >= _MOVED:
         (missed, flagged, was_missed, was_flagged), of = in_patients(*own, *old)
         yield (
-            f"At its own threshold it misses {missed} of {of} cases (was {was_missed}) and flags "
-            f"{flagged} of {of} others (was {was_flagged})."
+            f"At its own threshold, which it is saved with, it misses {missed} of {of} cases (was "
+            f"{was_missed}) and flags {flagged} of {of} others (was {was_flagged})."
         )
     was, now = (
         _mean([r.calibration_error for r in _reports(of, shared)]) for of in (baseline, arm)
@@ -255,7 +260,11 @@ def _harms(harmed: Sequence[Harm]) -> Iterator[str]:
     if not harmed:
         return
     groups = dict.fromkeys(f"{harm.attribute} {harm.group}" for harm in harmed)
-    yield f"It harms {', '.join(groups)}."
+    lost = {f"{harm.attribute} {harm.group}" for harm in harmed if not harm.traded}
+    if names := ", ".join(group for group in groups if group in lost):
+        yield f"It harms {names}."
+    if names := ", ".join(group for group in groups if group not in lost):
+        yield f"In {names} one error rate gets worse, for a gain in the other."
     most = "Most of all, " if len(harmed) > _MOST_HARMS else ""
     listed = most + "; ".join(map(told, harmed[:_MOST_HARMS]))
     yield f"{listed[0].upper()}{listed[1:]}."

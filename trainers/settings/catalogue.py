@@ -69,7 +69,7 @@ _PAPER = (
         (
             Option(
                 "jtt_weight",
-                3.0,
+                1.5,
                 "Loss weight of the first stage's errors.",
                 minimum=1,
                 search=Search(1, 20, log=True),
@@ -85,6 +85,7 @@ _PAPER = (
                 symbol="stage",
             ),
         ),
+        results_version=2,
     ),
     MethodInfo(
         "adv",

@@ -28,7 +28,7 @@ class Discretion:
 
     def __init__(self, truth: Truth, ids: Iterable[str] = (), names: Iterable[str] = ()) -> None:
         groups = (name for a in truth.attributes for name in (a.name, *a.groups))
-        self._names = {*truth.label_names, *groups, *names}
+        self._names = {*truth.label_names, *groups, *names, "blank", "unknown"}
         self._quoted = set(map(quoted, self._names))
         self._words = {word for name in self._names for word in _WORD.findall(name)}
         self._ids: Collection[str] = set(ids)

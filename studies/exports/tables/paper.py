@@ -31,7 +31,7 @@ _EMS = (
 _BOLDER = 1.15
 
 
-def paper_comparison(table: Table, stack: Sequence[Results]) -> Table:
+def paper_comparison(table: Table, stack: Sequence[Results], *, main: bool) -> Table:
     """The paper's columns: EOdds and EOM for each attribute and Joint, and ΔAUC."""
     kept = [
         index
@@ -48,6 +48,11 @@ def paper_comparison(table: Table, stack: Sequence[Results]) -> Table:
     dropped = ("Chance level", *map(settings, stack))
     notes = [note for note in table.notes if not note.startswith(dropped)]
     notes[1:1] = [f"The baseline's AUC is {', '.join(aucs)}."] * bool(aucs)
+    matched = [arm.matched for results in stack for arm in results.rows]
+    if main and any(matched):
+        listed = ", ".join(decimal(own.joint_eodds.mean if own else None) for own in matched)
+        notes.insert(1, f"At the baseline's false-positive rate, Joint EOdds is, by row: {listed}.")
+    notes.insert(1, "Equal rates in all groups give an EOdds of 0 and an EOM of 1.")
     return replace(table.only(kept), notes=tuple(notes))
 
 

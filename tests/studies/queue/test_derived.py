@@ -46,13 +46,26 @@ def test_resuming_a_repair_takes_up_its_parent(idle):
 def test_a_corrected_method_replaces_every_seed_of_its_row(idle):
     store, ask = idle
     study = ask("benchmark", name="b", methods="baseline,jtt", seeds=3).study
-    old = replace(study, arms={**study.arms, "jtt": replace(study.arms["jtt"], results_version=0)})
+    released = replace(study.arms["jtt"].using("jtt", jtt_weight=3.0), results_version=1)
+    old = replace(study, arms={**study.arms, "jtt": released})
     members = tuple(old.member(m.arm, m.seed, test=True) for m in old.members)
     with store.write() as ledger:
         ledger.save_study(replace(old, members=members))
     again = ask("benchmark", name="b", methods="jtt", seeds=1)
     assert again.study.members == study.members
     assert [run.config.seed for run in again.runs] == [0, 1, 2]
+
+
+def test_a_search_of_a_corrected_method_goes_on_as_it_began(idle):
+    store, ask = idle
+    study = ask(
+        "tune", name="t", method="jtt", trials=2, jtt_weight=3, ranges="jtt_weight=2:9"
+    ).study
+    plan = replace(study.plan, base=replace(study.plan.base, results_version=1))
+    with store.write() as ledger:
+        ledger.save_study(replace(study, plan=plan))
+    again = ask("tune", name="t", method="jtt", trials=4).study.plan
+    assert (again.base, again.space, again.trials) == (plan.base, plan.space, 4)
 
 
 def test_an_evaluation_says_what_overlaps_and_what_differs(idle, tmp_path):

@@ -73,7 +73,14 @@ def test_a_real_gain_is_recommended_confirmed_and_counted_in_patients(judged):
 def test_the_groups_that_lose_are_named(judged):
     verdict = judged(wgeo=FAIR)
     assert {("60+", "tpr"), ("<60", "fpr")} <= {(harm.group, harm.rate) for harm in verdict.harmed}
-    assert "harms" in verdict.harms[0] and "age 60+" in verdict.harms[0]
+    assert "age 60+" in verdict.harms[0]
+    assert "gains nothing" not in verdict.text
+
+
+def test_a_gap_that_narrows_only_from_above_is_called_so(judged):
+    verdict = judged(wgeo=UNFAIR - 1.2 * TRUTH.labels * (OLD > 0), options={"max_auc_drop": 1})
+    assert "So age <60 gains nothing there: that gap narrows only because age 60+" in verdict.text
+    assert verdict.harms[0].startswith("It harms age 60+")
 
 
 def test_the_test_labels_cannot_change_the_recommendation(judged):
@@ -184,7 +191,7 @@ def test_the_threshold_that_is_handed_over_is_told_when_it_differs(judged):
     verdict = judged(wgeo=FAIR - 0.5)
     row = export_json(judged.store, [judged.study.name])["rows"][-1]
     missed = round(100 - 100 * row["tpr"].mean)
-    assert f"At its own threshold it misses {missed} of 100 cases" in verdict.text
+    assert f"which it is saved with, it misses {missed} of 100 cases" in verdict.text
     assert "remain" not in verdict.text
     assert "Gaps beyond chance remain" in judged(wgeo=FAIR + 0.7 * OLD).text
 

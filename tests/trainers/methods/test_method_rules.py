@@ -114,7 +114,9 @@ class TestGdro:
 
 class TestJtt:
     def test_weights_exactly_the_first_stages_errors(self):
-        method, _ = build("jtt", [[1, 0], [1, 1], [0, math.nan], [0, 0]], [0, 0, 1, 1])
+        method, _ = build(
+            "jtt", [[1, 0], [1, 1], [0, math.nan], [0, 0]], [0, 0, 1, 1], jtt_weight=3
+        )
         first = torch.tensor([[2.0, 1], [-0.1, 3], [0.1, 5], [-2, -1]])
         method.end_epoch(-1, lambda: -first)
         assert (method.weights == 1).all()

@@ -1,6 +1,7 @@
 """The rows of one group that a model gets wrong, worst first, each with its picture."""
 
 from functools import partial
+from pathlib import PurePath
 
 from msgspec.structs import replace
 from rich.text import Text
@@ -65,7 +66,7 @@ class PatientsScreen(Screen[None]):
         row, cohort = self._list.current, self._cohort
         self.workers.cancel_group(self, "picture")
         self._picture.show(lambda _w, _h: ())  # never one patient's picture under another's name
-        self._picture.border_title = plain(row.row) if row else None
+        self._picture.border_title = plain(PurePath(row.row).name) if row else None
         groups = row.groups.items() if row else ()
         self._picture.border_subtitle = dotted(*(f"{a} {g}" for a, g in groups if g))
         place = f"{self._list.cursor + 1:,} of {len(self._list.rows):,}, worst first"
@@ -119,7 +120,7 @@ def _heading(asked: Question, found: Mistakes, width: int) -> list[Text]:
     )
     lines = [plain(f"{attribute} {group}: {size} {what} {asked.label}.", "bold")]
     if seeds > 1 and always:
-        lines[0] += f" All {seeds} seeds get {always:,} wrong."
+        lines[0] += f" All {seeds} seeds get {counted(always, 'row')} wrong."
     return [*lines, fit(plain(about.plain, "dim"), width)]
 
 
