@@ -8,6 +8,7 @@ install: .venv/.installed
 .venv/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -e ".[dev,dicom]"
+	$(BIN)/python -m compileall -q wgeo wgeo_tui studies trainers
 	touch $@
 
 demo: install

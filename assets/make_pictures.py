@@ -6,6 +6,7 @@ It needs Debian's librsvg2-bin and fonts-dejavu-core.
 """
 
 import asyncio
+import os
 import re
 import subprocess
 import tempfile
@@ -49,10 +50,9 @@ async def photograph(store: Store) -> None:
         save(app, "runs")
         while has_work(store):
             await asyncio.sleep(1)
-        for tab, study in (("tune", "demo-tune"), ("results", "demo-all")):
-            await app.action_tab(tab, (study, ""))
-            await pilot.pause(20)
-            save(app, tab)
+        await app.action_tab("results", ("demo-all", ""))
+        await pilot.pause(15)
+        save(app, "results")
         for key in ("enter", "enter"):
             await pilot.press(key)
             await pilot.pause(3)
@@ -60,6 +60,7 @@ async def photograph(store: Store) -> None:
 
 
 if __name__ == "__main__":
+    os.environ["COLORTERM"] = "truecolor"
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         demo = Store(Path(folder) / "store")
         queue_demo(demo)

@@ -49,10 +49,10 @@ def reading(folder: Path, rows: int) -> None:
     tables = [*whole.parent.glob("*.csv.gz"), *whole.parent.glob("mimic-iv/*/*.csv.gz")]
     pandas = best_of_two(lambda: [pd.read_csv(table) for table in tables])
     ours, small = (best_of_two(lambda path=path: load_cohort(path)) for path in (whole, tenth))
-    print(
-        f"MIMIC layout, {rows:,} rows: {ours:.2f} s of CPU, image lookups included; "
-        f"pandas reads its tables in {pandas:.2f} s. {ours / pandas:.2f}× (target: at most 3×)"
-    )
+    alone = best_of_two(lambda: load_cohort(whole, check="none"))
+    print(f"MIMIC layout, {rows:,} rows: pandas reads its tables in {pandas:.2f} s of CPU")
+    for what, seconds in (("from the tables alone", alone), ("with each image looked up", ours)):
+        print(f"  {what}: {seconds:.2f} s, {seconds / pandas:.2f}× (target: at most 3×)")
     print(f"Ten times the rows: {ours / small:.1f}× the time (target: at most 12×)")
 
 

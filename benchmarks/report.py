@@ -4,6 +4,7 @@ python -m benchmarks.report [--quick] [--store PATH] [--against WGEO]
 """
 
 import argparse
+import os
 import resource
 import statistics
 import subprocess
@@ -20,7 +21,9 @@ def seconds(command: list[str]) -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
     began = used()
-    subprocess.run(command, check=True, capture_output=True)
+    # Idle BLAS threads spin, which would count.
+    one_thread = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run(command, check=True, capture_output=True, env=one_thread)
     return used() - began
 
 
