@@ -52,7 +52,8 @@ def assign(
             continue
         sliver = _takes_sliver(placement, run.config)
         known = {gpu.slot: gpu for gpu in gpus()}
-        free, roomy = False, []
+        free = False
+        roomy: list[tuple[int, int, int, float, int, str]] = []
         for device in _candidates(run, set_aside):
             gpu, ours = known.get(device), on[device, True] + on[device, False]
             if on[device, sliver] >= _most(placement, sliver, gpu) or (

@@ -138,11 +138,11 @@ def _hidden_positives(
     if not found:
         return []
     rows = int(column.counts()[list(dict(found))].sum())
-    index, mark = found[0]
+    index, separator = found[0]
     return [
         f"Column {quoted(column.name)}: {counted(rows, 'negative row')} with a positive value "
         f"among others, such as {quoted(column.values[index])}. If a cell lists several findings, "
-        f'add separator = "{mark}" to the label.'
+        f'add separator = "{separator}" to the label.'
     ]
 
 

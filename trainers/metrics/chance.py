@@ -100,7 +100,7 @@ def _binomial(normal: NDArray[np.float32], size: Floats, rate: Floats) -> NDArra
     It counts the rarer outcome by Cornish and Fisher's expansion, with the exact chance of none.
     """
 
-    def each(values: Floats) -> NDArray[np.float32]:
+    def each(values: NDArray[Any]) -> NDArray[np.float32]:
         return values.astype(np.float32)[..., None]
 
     rare, flipped = np.minimum(rate, 1 - rate), rate > 0.5
@@ -113,4 +113,5 @@ def _binomial(normal: NDArray[np.float32], size: Floats, rate: Floats) -> NDArra
     np.maximum(count, 1, out=count)
     count *= z > each(normal_quantile((1 - rare) ** size))
     count *= each(share(np.ones(()), size))
-    return np.minimum(count, 1, out=count) * side + each(1.0 * flipped)
+    np.minimum(count, 1, out=count)
+    return np.asarray(count * side + each(flipped), np.float32)

@@ -143,7 +143,7 @@ def _rates(truth: Truth, example: NDArray[np.intp], size: Floats) -> tuple[Float
 
     def means(members: list[NDArray[np.bool_]]) -> Floats:
         matrix = np.array(members, np.float64)
-        return matrix / np.maximum(matrix @ size, 1)[:, None]  # type: ignore[no-any-return]
+        return matrix / np.maximum(matrix @ size, 1)[:, None]
 
     negative = label[example] == 0
     weights = np.append(np.array(trust) / max(present, 1), ANCHOR)

@@ -43,7 +43,7 @@ def print_runs(runs: Sequence[Run], studies: Mapping[str, list[str]]) -> None:
     short = [[*row[:3], *row[5:-1]] for row in rows]
     room = max(12, width - cell_len(_aligned([[*r[:2], "", *r[3:]] for r in short])[0]))
     first, *lines = _aligned([[*r[:2], _shortened(printable(r[2]), room), *r[3:]] for r in short])
-    groups = defaultdict(list)
+    groups = defaultdict[str, list[str]](list)
     for line, (_, _, _, cohort, study, *_, note) in zip(lines, rows[1:], strict=True):
         group = groups[f"{study} on {cohort}" if study else cohort]
         group.append(line.rstrip())

@@ -88,7 +88,7 @@ def _groups(record: RepairRecord) -> Table:
         if before != record.after.labels[name]
         for row in _best_served(before, record.after.labels[name])
     ]
-    columns = ("Label", "Group", "Had the", *map(Column, ("TPR", "FPR", "ECE")))
+    columns = ("Label", "Group", "Had the", Column("TPR"), Column("FPR"), Column("ECE"))
     notes = (
         f"Parent → repair. {repair_basis(record)} Equal error rates and calibration conflict "
         "where base rates differ, so read repaired scores as decisions, not as risks.",
