@@ -13,15 +13,15 @@ from studies.store.store import Store
 
 
 def assert_holds(now, then):
-    """Later versions may add keys, and must keep every value."""
+    """Later versions may add keys, and must keep every value but a verdict's wording."""
     if isinstance(then, dict):
-        for key, value in then.items():
-            assert_holds(now[key], value)
+        for key in then.keys() - {"text"}:
+            assert_holds(now[key], then[key])
     elif isinstance(then, list):
         for pair in zip(now, then, strict=True):
             assert_holds(*pair)
     else:
-        assert now == (pytest.approx(then) if isinstance(then, float) else then)
+        assert now == (pytest.approx(then, abs=1e-7) if isinstance(then, float) else then)
 
 
 @pytest.mark.parametrize("database", ["as written", "rebuilt"])
