@@ -85,7 +85,8 @@ def _alone(configs: dict[str, RunConfig], seed: int, cohort: CohortRef) -> list[
 def _planned(study: Study) -> list[RunConfig]:
     """A search's trials are not known yet, so its starting point stands for each."""
     if plan := study.plan:
-        return [plan.base] * (plan.trials * plan.seeds_per_trial)
+        trials = plan.parallel if plan.deadline else plan.trials
+        return [plan.base] * (trials * plan.seeds_per_trial)
     return [study.config(member.arm, member.seed) for member in study.members]
 
 

@@ -23,3 +23,11 @@ def test_a_large_study_on_a_network_disk_is_told_of_quotas(idle, monkeypatch):
         "studies.queue.room.file_system", lambda _: FileSystem("nfs", "/", "shared")
     )
     assert "quota" in " ".join(ask("benchmark", name="b").warnings)
+
+
+def test_a_search_that_a_timeout_ends_is_not_sized_by_its_trials(idle, monkeypatch):
+    ask = idle[1]
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=10**8))
+    with pytest.raises(InputError, match="1,000 runs would need"):
+        ask("tune", name="t", trials=1000)
+    assert ask("tune", name="t", trials=1000, timeout=60).study.plan.trials == 1000
