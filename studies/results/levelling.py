@@ -53,8 +53,9 @@ def _levels_down(better: Moved, worst: Moved, rate: Rate, errors: float) -> bool
     # Its AUC shows the same with less noise, since no threshold moves it.
     own, net, area = better.gain(rate), better.gain(*RATES), better.gain("auc")
     loss, gain = -net[0], worst.gain(*RATES)[0]
+    # The closing is asked for less evidence than the loss, since its noise is that of two groups.
     return (
-        closed >= max(LEAST_LOSS, before / 5, 1.64 * noise)
+        closed >= max(LEAST_LOSS, before / 5, 0.75 * errors * noise)
         and min(-own[0], loss) >= LEAST_LOSS
         and any(-change >= errors * error for change, error in (own, net))
         and -area[0] >= 2 * area[1]
