@@ -10,8 +10,7 @@ from studies.exports.options import RUN_FIGURES, RUN_TABLES, ExportOptions, chec
 from studies.exports.tables.repair import repair_sentence, repair_tables
 from studies.exports.tables.report import report_tables
 from studies.exports.tables.table import Table
-from studies.results.arms import ReportedSplit
-from studies.results.recommendation import marked
+from studies.results.arms import ReportedSplit, marked
 from studies.results.verdict import Verdict, report_verdict
 from studies.store.records import CohortRef, Run
 from studies.store.store import Store

@@ -19,6 +19,7 @@ from trainers.metrics.report import JOINT, Figures, GroupReport, LabelReport, Ra
 from trainers.settings.config import RunConfig
 
 BASELINE = "baseline"
+READS_ATTRIBUTES = " (reads attributes)"
 _ABLATION_TITLES = {BASELINE: "Baseline", "eo+": "EO+ only", "eo-": "EO− only", "both": "Both"}
 
 ReportedSplit = Literal["test", "validation"]
@@ -261,6 +262,11 @@ def switched_off(config: RunConfig) -> bool:
     return bool(strengths) and all(config.options.get(o.name) == 0 for o in strengths)
 
 
+def marked(title: str, config: RunConfig) -> str:
+    """Every title of a method that reads attributes in use says so."""
+    return title + READS_ATTRIBUTES * config.info.reads_attributes
+
+
 def _shared(arms: list[Arm]) -> Report | None:
     reports = [run.report for arm in arms for run in arm.finished.values()]
 
@@ -281,8 +287,7 @@ def _title(study: Study, name: str) -> str:
         return f"Baseline again ({name}, {symbol} = 0)"
     if study.kind == "ablation":
         return _ABLATION_TITLES.get(name, name)
-    title = config.info.title if name == config.method else name
-    return f"{title} (reads attributes)" if config.info.reads_attributes else title
+    return marked(config.info.title if name == config.method else name, config)
 
 
 def _worst(groups: Sequence[GroupReport], rate: Rate) -> float | None:

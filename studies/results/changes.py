@@ -21,7 +21,7 @@ _FIGURES: tuple[Callable[[Report], float | None], ...] = (
     lambda report: report.auc,
     joint_eodds,
 )
-_MEASURABLE = 3
+_EODDS, _EOM, _AUC, _MEASURABLE = range(len(_FIGURES))
 
 
 class Change(Struct, frozen=True):
@@ -105,9 +105,9 @@ def _compared(
     return ArmChange(
         len(arm.shared_seeds(reference)),
         comparisons,
-        change(0),
-        change(1),
-        change(2),
+        change(_EODDS),
+        change(_EOM),
+        change(_AUC),
         change(_MEASURABLE),
         change(_MEASURABLE, matched=True),
         not {arm.name, reference.name} & draws.fixed,

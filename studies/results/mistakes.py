@@ -8,8 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from studies.results.arms import BASELINE, ReportedSplit
-from studies.results.recommendation import marked
+from studies.results.arms import BASELINE, ReportedSplit, marked
 from studies.results.reports import run_thresholds
 from studies.results.scores import NoScores, Scored, stored_scores
 from studies.store.records import Run, Study

@@ -4,17 +4,15 @@ from collections.abc import Collection, Sequence
 
 from msgspec import Struct
 
-from studies.results.arms import BASELINE, Arm, Results
+from studies.results.arms import BASELINE, READS_ATTRIBUTES, Arm, Results
 from studies.results.estimate import Estimate
 from studies.store.records import ACTIVE
 from trainers.metrics.measurable import joint_eodds
-from trainers.settings.config import RunConfig
 
 MAX_AUC_DROP = 0.02
 """Twice what a repair spends by default, so that noise on validation does not rule it out."""
 LEAST_GAIN = 0.005
 """A smaller fall in Joint EOdds is no reason to leave the baseline."""
-_READS = " (reads attributes)"
 
 
 class Rules(Struct, frozen=True):
@@ -140,9 +138,4 @@ def waiting(results: Results) -> bool:
 def name_of(arm: Arm) -> str:
     if arm.name == BASELINE:
         return f"the {arm.title.lower()}"
-    return "EO+ with EO−" if arm.name == "both" else arm.title.removesuffix(_READS)
-
-
-def marked(title: str, config: RunConfig) -> str:
-    """As a study's rows are, for the tables and figures of one model."""
-    return title + _READS * config.info.reads_attributes
+    return "EO+ with EO−" if arm.name == "both" else arm.title.removesuffix(READS_ATTRIBUTES)

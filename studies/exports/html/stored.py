@@ -20,9 +20,8 @@ from studies.exports.of_studies import OfStudies
 from studies.exports.of_tuning import OfTuning
 from studies.exports.options import ExportOptions
 from studies.exports.tables.breakdown import chance_table
-from studies.results.arms import Arm, Finished, ReportedSplit, Results
+from studies.results.arms import Arm, Finished, ReportedSplit, Results, marked
 from studies.results.notes import caveats
-from studies.results.recommendation import marked
 from studies.results.verdict import Verdict
 from studies.store.records import CohortRef
 from studies.store.store import Store

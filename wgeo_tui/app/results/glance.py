@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from studies.exports.tables.table import UNDEFINED, decimal
-from studies.results.arms import Arm, Results
+from studies.results.arms import READS_ATTRIBUTES, Arm, Results
 from studies.results.verdict import Verdict, whom_it_fails
 from trainers.metrics.reading import SYNTHETIC
 from wgeo_tui.app.results.summary import Summary
@@ -146,7 +146,7 @@ def _groups(summary: Summary, arm: Arm, label: str) -> Iterator[Text | Choice]:
 
 
 def _name(arm: Arm) -> str:
-    return arm.title.replace(" (reads attributes)", "†")
+    return arm.title.replace(READS_ATTRIBUTES, "†")
 
 
 def _aligned(rows: list[list[Text]], left: tuple[int, ...]) -> list[Text]:
